@@ -1,0 +1,1 @@
+"""What analysts do with an equilibrium: checks, slopes, sweeps, plots and the report."""

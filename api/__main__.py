@@ -1,0 +1,5 @@
+"""`python -m pricetime`."""
+
+from .cli.main import main
+
+main()

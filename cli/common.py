@@ -1,0 +1,22 @@
+"""Exit statuses, and the options that several commands share."""
+
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+BAD_INPUT, NOT_CONVERGED, INFEASIBLE = 2, 3, 4
+
+ScenarioFile = Annotated[Path, typer.Argument(metavar="SCENARIO", help="The scenario file (TOML).")]
+OutFolder = Annotated[Path, typer.Option("--out", metavar="DIR", help="The folder to write.")]
+Method = Annotated[str, typer.Option(help="auto, ipopt, pet, msa, msa-paths or fw.")]
+Gap = Annotated[
+    float | None,
+    typer.Option(help="Stop when all four convergence measures are at most this."),
+]
+Threads = Annotated[int | None, typer.Option(help="Threads to use. Default: every core.")]
+
+
+def warn(message: str) -> None:
+    print(f"warning: {message}", file=sys.stderr)

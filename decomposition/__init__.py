@@ -1,0 +1,1 @@
+"""Splitting the problem: efficient-path pricing, the gap, and the outer loops."""

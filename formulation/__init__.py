@@ -1,0 +1,1 @@
+"""The model: network, delays, values of time, demand, limits, paths and the convex program."""

@@ -1,0 +1,28 @@
+"""The errors and warnings that users meet."""
+
+from collections.abc import Sequence
+
+
+class InputError(ValueError):
+    """A file, table or argument cannot be used. The message gives the cause and the remedy."""
+
+
+class InfeasibleError(Exception):
+    """No assignment of the fixed demand meets the limits.
+
+    `cut` names the limits that are too tight together (link ids, or names of constraints), and
+    `shortfall` is the flow in PCE that they lack.
+    """
+
+    def __init__(self, message: str, cut: Sequence[object] = (), shortfall: float = 0.0) -> None:
+        super().__init__(message)
+        self.cut = list(cut)
+        self.shortfall = shortfall
+
+
+class InputWarning(UserWarning):
+    """The input was accepted, but probably does not say what was meant."""
+
+
+class ConvergenceWarning(UserWarning):
+    """A solver stopped before it reached the requested gap."""

@@ -1,0 +1,87 @@
+"""Everything that defines one equilibrium."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+from .arrays import Floats, Immutable, Ints
+from .network import Network
+from .user_class import UserClass
+
+UNITS_PER_HOUR = {"h": 1.0, "min": 60.0, "s": 3600.0}
+
+
+@dataclass(frozen=True, eq=False)
+class LinearConstraint(Immutable):
+    """sum(weights * flow[links]) <= limit, such as a cap on a cordon or a screenline.
+
+    Links are distinct, weights and limit are positive, and flows are in PCE with their preload.
+    """
+
+    name: str
+    links: Ints
+    weights: Floats
+    limit: float
+
+
+@dataclass(frozen=True, eq=False)
+class Interactions(Immutable):
+    """Rows that make the time of `link` depend on the flow x of a different link, `other`.
+
+    The link's delay function sees `flow_weight` * x on top of its own flow, and
+    `time_per_flow` * x is added to the result. Both are >= 0, and no (link, other) repeats.
+    """
+
+    link: Ints
+    other: Ints
+    flow_weight: Floats
+    time_per_flow: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class ManagedToll(Immutable):
+    """A toll that follows the link's flow in PCE: linear between points, constant beyond them.
+
+    `flows` rises strictly. It replaces the link's fixed toll.
+    """
+
+    link: int
+    flows: Floats
+    tolls: Floats
+
+
+@dataclass(frozen=True, eq=False, kw_only=True, repr=False)
+class Problem(Immutable):
+    """A validated scenario. Times are in `time_unit`, and VOTs in money per hour."""
+
+    network: Network
+    classes: tuple[UserClass, ...]
+    constraints: tuple[LinearConstraint, ...] = ()
+    interactions: Interactions | None = None
+    managed_tolls: tuple[ManagedToll, ...] = ()
+    time_unit: str = "min"
+    length_unit: str | None = None
+    currency: str | None = None
+    name: str = "scenario"
+    notes: tuple[str, ...] = ()
+    """What the readers noticed and the user should know."""
+    input_hashes: Mapping[str, str] = field(default_factory=dict)
+    """SHA-256 of each file read, under the name that the scenario gives it."""
+
+    @property
+    def units_per_hour(self) -> float:
+        return UNITS_PER_HOUR[self.time_unit]
+
+    @property
+    def pair_count(self) -> int:
+        return sum(len(user_class.origin) for user_class in self.classes)
+
+    def link_price(self, user_class: UserClass) -> Floats:
+        """What one vehicle of a class pays on each link, leaving out flow-dependent prices."""
+        network = self.network
+        price = user_class.toll_factor * network.toll + user_class.price_per_length * network.length
+        return price if user_class.extra_price is None else price + user_class.extra_price
+
+    def __repr__(self) -> str:
+        names = ", ".join(user_class.name for user_class in self.classes)
+        size = f"{self.network.link_count:,} links, {self.pair_count:,} pairs"
+        return f"<{type(self).__name__} {self.name!r}: {size}, classes {names}>"

@@ -1,0 +1,1 @@
+"""Scenario files, data formats, validation and the shipped examples."""
