@@ -6,6 +6,8 @@ scenario come back at once.
 
 import sys
 import warnings
+from importlib import import_module
+from importlib.util import find_spec
 from typing import Annotated
 
 import typer
@@ -31,6 +33,25 @@ def _options(
     ] = False,
 ) -> None:
     """Traffic assignment with a continuously distributed value of time."""
+
+
+COMMANDS = [
+    "solve",
+    "check",
+    "example",
+    "compare",
+    "verify",
+    "select_link",
+    "capacity",
+    "sensitivity",
+    "sweep",
+    "best_toll",
+    "risk",
+    "estimate",
+]
+for _name in COMMANDS:
+    if find_spec(f".{_name}", __package__):
+        app.command()(getattr(import_module(f".{_name}", __package__), _name))
 
 
 def main(arguments: list[str] | None = None) -> None:
