@@ -1,0 +1,92 @@
+"""How kernels are compiled and cached.
+
+A kernel allocates nothing and holds no lock: Python makes its arrays, and threads may run it side
+by side. Without allocation numba needs no reference counts, which would otherwise dominate short
+functions that take arrays.
+"""
+
+import hashlib
+import os
+import sys
+import tempfile
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import cache
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+from numba.core import event
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+_PACKAGE = __name__.partition(".")[0]
+
+
+def kernel(function: Function) -> Function:
+    """Compile a function on first use, and keep the machine code for later runs."""
+    root = _cache_root()
+    compile_ = numba.njit(
+        cache=root is not None, nogil=True, error_model="numpy", no_cfunc_wrapper=True, _nrt=False
+    )
+    usual = numba.config.CACHE_DIR
+    if root is not None:
+        numba.config.CACHE_DIR = str(root / _fingerprint(function.__module__))
+    try:
+        return cast(Function, compile_(function))
+    finally:
+        numba.config.CACHE_DIR = usual
+
+
+@cache
+def _cache_root() -> Path | None:
+    """The first folder that can be written, never the installation; None if there is none."""
+    user_cache = os.environ.get("XDG_CACHE_HOME") or os.environ.get("LOCALAPPDATA")
+    choices = [
+        os.environ.get("PRICETIME_CACHE"),
+        Path(user_cache or os.path.expanduser("~/.cache"), "pricetime"),  # noqa: PTH111
+    ]
+    for choice in filter(None, choices):
+        try:
+            Path(choice).mkdir(parents=True, exist_ok=True)
+            tempfile.TemporaryFile(dir=choice).close()
+        except OSError:
+            continue
+        return Path(choice)
+    return None
+
+
+@cache
+def _fingerprint(module_name: str) -> str:
+    """A hash of a module's source and of the kernels and types that it imports.
+
+    Numba watches only a function's own file, and would keep stale code when a callee changes.
+    """
+    module = sys.modules[module_name]
+    homes = {
+        getattr(value, "__module__", None) or ""
+        for value in vars(module).values()
+        if hasattr(value, "py_func") or hasattr(value, "_fields")
+    }
+    digest = hashlib.sha256(Path(module.__file__ or "").read_bytes())
+    for home in sorted(homes - {module_name}):
+        if home.startswith(_PACKAGE):
+            digest.update(_fingerprint(home).encode())
+    return digest.hexdigest()[:16]
+
+
+@contextmanager
+def announce_compilation(say: Callable[[str], None]) -> Iterator[None]:
+    """Call `say` once if anything has to be compiled inside the block."""
+    kept = "later runs reuse them" if _cache_root() else "set PRICETIME_CACHE to keep them"
+    unsaid = [f"Compiling kernels, which takes up to a minute; {kept}."]
+
+    class Listener(event.Listener):  # type: ignore[misc]
+        def on_start(self, _: object) -> None:
+            if unsaid:
+                say(unsaid.pop())
+
+        def on_end(self, _: object) -> None:
+            pass
+
+    with event.install_listener("numba:compile", Listener()):
+        yield

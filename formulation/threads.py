@@ -1,0 +1,30 @@
+"""Running kernels side by side."""
+
+import os
+from collections.abc import Callable, Iterable
+from concurrent.futures import ThreadPoolExecutor
+from functools import cache
+from typing import TypeVar
+
+Task = TypeVar("Task")
+Outcome = TypeVar("Outcome")
+
+
+def available_cores() -> int:
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
+def run_each(job: Callable[[Task], Outcome], tasks: Iterable[Task], threads: int) -> list[Outcome]:
+    """The outcomes come in the order of the tasks, so they do not depend on `threads`."""
+    tasks = list(tasks)
+    if threads == 1 or len(tasks) < 2:
+        return [job(task) for task in tasks]
+    return list(_pool(threads, os.getpid()).map(job, tasks))
+
+
+@cache
+def _pool(threads: int, process: int) -> ThreadPoolExecutor:
+    """One pool for each process: a forked child inherits the pool but not its threads."""
+    return ThreadPoolExecutor(threads, thread_name_prefix="pricetime")
