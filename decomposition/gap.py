@@ -1,0 +1,150 @@
+"""The one measure of convergence that every method uses."""
+
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from ..formulation.arrays import Floats
+from ..formulation.elasticity import benefits, demanded
+from ..formulation.loading import Loading, load_paths
+from ..formulation.model import Model
+from ..formulation.paths import PathSet
+from .pricing import EXACT, Pricing
+
+
+class Measures(NamedTuple):
+    """With S each pair's least mean generalised time over all paths, at link times t + w:
+
+    relative_gap     sum pce (sum f T + J_bic - q S) / sum pce q S
+    demand_residual  sum |q - D(S)| / sum D(S)
+    limit_violation  max (x - limit) / limit, at least 0
+    complementarity  sum w |limit - x| / sum pce q S
+    """
+
+    relative_gap: float
+    demand_residual: float
+    limit_violation: float
+    complementarity: float
+
+    @property
+    def worst(self) -> float:
+        """NaN if any measure is, so that it never passes for small."""
+        return float(np.max(self))
+
+
+@dataclass(frozen=True, eq=False)
+class SideConstraints:
+    """The state of constraints usage(x) <= bound that the user added to the Pyomo program."""
+
+    names: list[str] = field(default_factory=list)
+    usage: Floats = field(default_factory=lambda: np.zeros(0))
+    bound: Floats = field(default_factory=lambda: np.zeros(0))
+    multipliers: Floats = field(default_factory=lambda: np.zeros(0))
+    violation: float = 0.0
+    """The largest, relative to the size of its constraint."""
+    surcharge: Floats | float = 0.0
+    """By link: the multipliers times the constraints' gradients."""
+
+
+@dataclass(frozen=True, eq=False)
+class Evaluation:
+    """An assignment, and how near it is to equilibrium."""
+
+    model: Model
+    loading: Loading
+    paths: PathSet | None
+    multipliers: Floats
+    """By row of `model.limits`."""
+    side: SideConstraints
+    flow: Floats
+    time: Floats
+    """By link, without `surcharge`."""
+    surcharge: Floats
+    """By link: the time that all multipliers add."""
+    least_time: Floats
+    """By pair: S."""
+    better: PathSet
+    """The efficient paths that `paths` lacks, with their shares as flows; all, without `paths`."""
+    ideal: float
+    """sum pce q S"""
+    objective: float
+    measures: Measures
+
+
+def evaluate(
+    model: Model,
+    pricing: Pricing,
+    assignment: PathSet | Loading,
+    multipliers: Floats | None = None,
+    *,
+    side: SideConstraints | None = None,
+    tolerance: float = EXACT,
+    least_gain: float = 0.0,
+) -> Evaluation:
+    """Search the whole network at the assignment's own times. See `Pricing.search` for the rest."""
+    if isinstance(assignment, Loading):
+        paths, loading = None, assignment
+    else:
+        paths, loading = assignment, load_paths(model, assignment)
+    limits, side = model.limits, side or SideConstraints()
+    multipliers = np.zeros(len(limits)) if multipliers is None else multipliers
+    flow = loading.link_flow(model)
+    time, surcharge = model.link_time(flow), limits.surcharge(multipliers) + side.surcharge
+    class_time = time + surcharge + model.extra_time
+    frontier = pricing.search(model, class_time, paths, tolerance=tolerance, least_gain=least_gain)
+
+    ideal = total_over_pairs(model, loading.trips * frontier.least_time)
+    spent = total_over_links(model, loading.class_flow * class_time)
+    spent += total_over_pairs(model, loading.price_cost)
+    wanted = demanded(model.pairs, frontier.least_time)
+    slack = limits.bound - limits.usage(flow)
+    idle = np.abs(multipliers * slack).sum()
+    idle += np.abs(side.multipliers * (side.bound - side.usage)).sum()
+    measures = Measures(
+        relative_gap=_ratio(max(spent - ideal, 0.0), ideal),
+        demand_residual=_ratio(np.abs(loading.trips - wanted).sum(), wanted.sum()),
+        limit_violation=float(np.max(-slack / limits.bound, initial=side.violation)) + 0.0,
+        complementarity=_ratio(idle, ideal),
+    )
+    return Evaluation(
+        model=model,
+        loading=loading,
+        paths=paths,
+        multipliers=multipliers,
+        side=side,
+        flow=flow,
+        time=time,
+        surcharge=surcharge,
+        least_time=frontier.least_time,
+        better=frontier.paths,
+        ideal=ideal,
+        objective=objective(model, loading),
+        measures=measures,
+    )
+
+
+def objective(model: Model, loading: Loading) -> float:
+    """The objective of theorem T4: J_t + J_bic - the integrals of the inverse demands."""
+    by_pair = loading.price_cost
+    if model.is_elastic:
+        by_pair = by_pair - benefits(model.pairs, loading.trips)[0]
+    own_time = total_over_links(model, loading.class_flow * model.extra_time)
+    shared_time = model.time_potential(loading.link_flow(model))
+    return shared_time + own_time + total_over_pairs(model, by_pair)
+
+
+def total_over_pairs(model: Model, by_pair: Floats) -> float:
+    """A sum in PCE."""
+    by_class = np.split(by_pair, model.class_start[1:-1])
+    return float(sum(pce * part.sum() for pce, part in zip(model.pce, by_class, strict=True)))
+
+
+def total_over_links(model: Model, by_class_and_link: Floats) -> float:
+    """A sum in PCE."""
+    return float((model.pce * by_class_and_link.sum(1)).sum())
+
+
+def _ratio(error: float, size: float) -> float:
+    """Where nothing travels, or travel is free, the error itself has to be small."""
+    return float(error / size if size > 0 else error)
