@@ -35,7 +35,7 @@ class Immutable:
         return changed
 
 
-def offsets(counts: Ints) -> Ints:
+def offsets(counts: Ints | Bools) -> Ints:
     """Where each group starts when groups of these sizes are laid end to end, then the total."""
     start = np.zeros(len(counts) + 1, np.int64)
     np.cumsum(counts, out=start[1:])

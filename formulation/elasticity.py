@@ -10,15 +10,21 @@ from .pairs import FIXED, LINEAR
 
 
 @kernel
-def demand_and_slope(pair: Record, generalised_time: float) -> tuple[float, float]:
-    """D(S) and D'(S)."""
+def answered_demand(pair: Record, time: float, trips: float, slope: float) -> float:
+    """D(S), where S is `time` at these `trips` and rises with them at this `slope`.
+
+    With slope 0 that is plain D(time). Power demand takes S as a power of the trips too, which
+    stays sensible however far the trips have to move.
+    """
     if pair.demand_kind == FIXED:
-        return pair.trips, 0.0
+        return float(pair.trips)
     if pair.demand_kind == LINEAR:
-        trips = pair.trips - pair.response * generalised_time
-        return (trips, -pair.response) if trips > 0.0 else (0.0, 0.0)
-    trips = pair.trips * (generalised_time / pair.reference_time) ** pair.response
-    return trips, pair.response * trips / generalised_time
+        wanted = pair.trips - pair.response * (time - slope * trips)
+        return float(max(wanted, 0.0) / (1.0 + pair.response * slope))
+    wanted = pair.trips * math.pow(time / pair.reference_time, pair.response)
+    if slope * trips == 0.0:
+        return float(wanted)
+    return trips * math.pow(wanted / trips, time / (time - pair.response * slope * trips))
 
 
 @kernel
@@ -42,7 +48,7 @@ def benefit_terms(pair: Record, trips: float) -> tuple[float, float, float]:
 @kernel
 def _fill_demand(pairs: Records, generalised_time: Floats, trips: Floats) -> None:
     for row in range(len(pairs)):
-        trips[row] = demand_and_slope(pairs[row], generalised_time[row])[0]
+        trips[row] = answered_demand(pairs[row], generalised_time[row], 0.0, 0.0)
 
 
 @kernel
