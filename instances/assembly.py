@@ -1,0 +1,76 @@
+"""From a scenario's checked keys to its `Problem`."""
+
+import numpy as np
+
+from ..formulation.errors import InputError
+from ..formulation.problem import Problem
+from ..formulation.user_class import UserClass
+from .classes import read_class
+from .labels import distinct, joined
+from .link_rules import read_constraint, read_interactions, read_managed_tolls
+from .pair_tables import TRIPS, PairValues, read_pairs
+from .plausibility import check_plausibility
+from .roads import read_roads
+from .schema import ClassKeys, ScenarioKeys
+from .size_limits import MAX_CLASSES, check_size
+from .sources import Sources
+from .zones import with_zones
+
+
+def assemble(keys: ScenarioKeys, sources: Sources, name: str) -> Problem:
+    roads = read_roads(keys.network, keys.classes, sources)
+    tables = _trip_tables(keys.classes, sources)
+    ends = (end[table.values > 0] for table in tables for end in (table.origin, table.destination))
+    named = distinct(joined(*map(distinct, ends)))
+    network = with_zones(roads, named, keys.network, sources.notes)
+    managed_tolls = read_managed_tolls(keys.managed_tolls, network)
+    toll = np.array(network.toll)
+    for managed in managed_tolls:
+        if toll[managed.link]:
+            link = network.link_ids[managed.link]
+            sources.notes.add(f"The managed toll on link {link} replaces its fixed toll.")
+        toll[managed.link] = 0
+    network = network.replace(toll=toll)
+    classes = [
+        user_class
+        for entry, table, allowed in zip(keys.classes, tables, roads.allowed, strict=True)
+        for user_class in read_class(entry, table, network, allowed, sources)
+    ]
+    _check_split_classes(classes)
+    interactions = keys.network.interactions
+    problem = Problem(
+        network=network,
+        classes=tuple(classes),
+        constraints=tuple(read_constraint(entry, network) for entry in keys.constraints),
+        interactions=interactions and read_interactions(interactions, network, sources),
+        managed_tolls=managed_tolls,
+        time_unit=roads.units.time,
+        length_unit=roads.units.length,
+        currency=roads.units.currency,
+        name=name,
+    )
+    check_plausibility(problem, sources.notes)
+    return problem.replace(notes=tuple(sources.notes.lines), input_hashes=sources.hashes)
+
+
+def _trip_tables(classes: list[ClassKeys], sources: Sources) -> list[PairValues]:
+    """By class. A table that several classes share is read once."""
+    read: dict[tuple[object, str], PairValues] = {}
+    tables = []
+    for entry in classes:
+        source = entry.trips
+        key = sources.path(source) or id(source.file), repr({**vars(source), "file": None})
+        if key not in read:
+            read[key] = read_pairs(source, TRIPS, sources)
+        tables.append(read[key].of_class(entry.name))
+    return tables
+
+
+def _check_split_classes(classes: list[UserClass]) -> None:
+    check_size("the scenario", len(classes), MAX_CLASSES, "classes")
+    names = [user_class.name for user_class in classes]
+    if len(set(names)) < len(names):
+        raise InputError(
+            f"Splitting a class by VOT gives the name {max(names, key=names.count)!r}, "
+            "which another class has. Rename one."
+        )

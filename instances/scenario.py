@@ -1,0 +1,61 @@
+"""A scenario: a problem built from the user's files or DataFrames."""
+
+import hashlib
+import os
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from ..formulation.problem import Problem
+from .schema import ScenarioKeys
+from .size_limits import MAX_SCENARIO_BYTES
+from .text import decode, read_bytes
+from .validation import parse_toml, validate
+
+
+class Scenario(Problem):
+    """A validated, immutable scenario.
+
+    The arguments mirror the scenario file: `network` is its `[network]` table, and each entry of
+    `classes`, `constraints` and `managed_tolls` is one `[[class]]`, `[[constraint]]` or
+    `[[managed_toll]]`. A DataFrame may stand wherever the file has a path.
+    Bad input raises `InputError`; doubtful input raises `InputWarning` and is listed in `notes`.
+    """
+
+    def __init__(
+        self,
+        *,
+        network: Mapping[str, Any],
+        classes: Sequence[Mapping[str, Any]],
+        constraints: Sequence[Mapping[str, Any]] = (),
+        managed_tolls: Sequence[Mapping[str, Any]] = (),
+        name: str = "scenario",
+    ) -> None:
+        given = {
+            "name": name,
+            "network": network,
+            "class": classes,
+            "constraint": constraints,
+            "managed_toll": managed_tolls,
+        }
+        self._build(validate(given, "the scenario"), Path(), name, {})
+
+    def _build(self, keys: ScenarioKeys, folder: Path, name: str, hashes: dict[str, str]) -> None:
+        # The readers need pandas, for which a mistake in the keys should not have to wait.
+        from .assembly import assemble
+        from .sources import Sources
+
+        vars(self).update(vars(assemble(keys, Sources(folder, hashes), keys.name or name)))
+
+
+def load(path: str | os.PathLike[str]) -> Scenario:
+    """Read a scenario file and everything that it names."""
+    path = Path(path)
+    if (path / "scenario.toml").is_file():
+        path /= "scenario.toml"
+    content = read_bytes(path, MAX_SCENARIO_BYTES)
+    keys = validate(parse_toml(decode(content, str(path))[0], str(path)), str(path))
+    name = path.resolve().parent.name if path.stem == "scenario" else path.stem
+    scenario = Scenario.__new__(Scenario)
+    scenario._build(keys, path.parent, name, {path.name: hashlib.sha256(content).hexdigest()})
+    return scenario
