@@ -42,7 +42,7 @@ def assemble(keys: ScenarioKeys, sources: Sources, name: str) -> Problem:
         network=network,
         classes=tuple(classes),
         constraints=tuple(read_constraint(entry, network) for entry in keys.constraints),
-        interactions=interactions and read_interactions(interactions, network, sources),
+        interactions=read_interactions(interactions, network, sources) if interactions else None,
         managed_tolls=managed_tolls,
         time_unit=roads.units.time,
         length_unit=roads.units.length,

@@ -48,7 +48,7 @@ def read_class(
             time_factor=keys.time_factor,
             max_speed=keys.max_speed,
             price_per_hour=keys.price_per_hour,
-            noise=noise and Probit(noise.variance_per_time, noise.correlation),
+            noise=Probit(noise.variance_per_time, noise.correlation) if noise else None,
         )
         for name, (share, vot) in zip(names if parts[1:] else [keys.name], parts, strict=True)
     ]

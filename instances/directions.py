@@ -33,8 +33,8 @@ def directed_links(table: Table, is_aequilibrae: bool) -> DirectedLinks:
     starts, ends = np.split(joined(starts, ends), 2)
     if not backward.any() and not is_aequilibrae:
         return DirectedLinks(table, ids, starts, ends)
-    rows, reverse = np.nonzero(np.column_stack([forward, backward]))
-    reverse = reverse.astype(bool)
+    rows, way = np.nonzero(np.column_stack([forward, backward]))
+    reverse = way == 1
     second = reverse & forward[rows]
     links = _merge_directions(table, rows, reverse) if is_aequilibrae else table.select(rows)
     ids = _with_minus(ids[rows], second)

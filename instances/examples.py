@@ -1,10 +1,16 @@
-"""The shipped examples. Each is a folder under `data`; the large ones are generated on demand."""
+"""The shipped examples. Each is a folder under `data`.
+
+Tables that a scenario names and its folder lacks are generated for the cities, and are otherwise
+the town's.
+"""
 
 import os
+import re
 import tempfile
 from pathlib import Path
 
 from ..formulation.errors import InputError
+from .city import city_tables
 from .messages import listing, quoted, suggestion
 from .scenario import Scenario, load
 
@@ -54,4 +60,9 @@ def _files(name: str) -> dict[str, bytes]:
             f"There is no example {quoted(name)}.{suggestion(name, names)} "
             f"The examples are {', '.join(names)}."
         )
-    return {file.name: file.read_bytes() for file in sorted((_DATA / name).iterdir())}
+    files = {file.name: file.read_bytes() for file in sorted((_DATA / name).iterdir())}
+    lacking = sorted(set(re.findall(r'"(\S+\.csv)"', files["scenario.toml"].decode())) - set(files))
+    if name.startswith("city"):
+        tables = city_tables()
+        return files | {file: tables[file].encode() for file in lacking}
+    return files | {file: (_DATA / "town" / file).read_bytes() for file in lacking}

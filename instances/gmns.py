@@ -55,6 +55,7 @@ def _read_config(links: TableFile, sources: Sources) -> tuple[dict[str, str], st
     if source is None:
         return {}, ""
     table = sources.table(source, "config", _CONFIG)
+    table.nan_is_blank = True
     if len(table) != 1:
         raise InputError(f"{table.name} has {len(table)} rows. A GMNS config table has one.")
     return {name: table.texts(name)[0] for name in _CONFIG}, table.name

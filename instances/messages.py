@@ -7,6 +7,8 @@ from itertools import islice
 
 from ..formulation.errors import InputWarning
 
+WARNING = "Warning: "
+"""Starts each note that was also raised as a warning."""
 SHOWN = 5
 """How many cases of one fault a message shows."""
 
@@ -23,8 +25,8 @@ class Notes:
 
     def warn(self, message: str) -> None:
         """A note on something that was probably not meant; it is also an `InputWarning`."""
-        if f"Warning: {message}" not in self.lines:
-            self.add(f"Warning: {message}")
+        if WARNING + message not in self.lines:
+            self.add(WARNING + message)
             warnings.warn(message, InputWarning, stacklevel=2)
 
 

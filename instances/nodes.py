@@ -43,6 +43,7 @@ def read_nodes(source: TableFile | None, node_ids: Labels, sources: Sources) -> 
     if source is None:
         return Nodes(np.zeros(len(node_ids), bool))
     table, crs = _read_table(source, sources)
+    table.nan_is_blank = True
     with table.all_faults():
         ids = table.labels(*NODE_ID)
         points = _points(table)

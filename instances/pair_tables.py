@@ -37,7 +37,7 @@ class PairValues:
     """From a `class` column."""
     unused: tuple[str, ...] = ()
 
-    def pair(self, row: int) -> str:
+    def pair(self, row: int | np.integer) -> str:
         place = "" if self.lines is None else f" ({self.line_word} {self.lines[row]})"
         return f"{self.origin[row]} to {self.destination[row]}{place}"
 

@@ -11,7 +11,7 @@ from ..formulation.network import Network
 def connected(network: Network, usable: Bools, origin: Ints, destination: Ints) -> Bools:
     """For each pair of zones: does a path of usable links join them?"""
     nodes, zones = len(network.node_ids), len(network.zone_ids)
-    tail, head = _arcs(network, usable)
+    tail, head, _ = zone_graph(network, usable)
     if len(tail) == 0 or len(origin) == 0:
         return np.zeros(len(origin), bool)
     size = nodes + 2 * zones
@@ -31,17 +31,20 @@ def connected(network: Network, usable: Bools, origin: Ints, destination: Ints) 
     return joined
 
 
-def _arcs(network: Network, usable: Bools) -> tuple[Ints, Ints]:
+def zone_graph(network: Network, usable: Bools) -> tuple[Ints, Ints, Ints]:
     """A graph of the nodes, then a source for each zone, then a sink for each zone.
 
     No arc leaves a node that may not be crossed: its links start from its zone's source.
+    Each arc has a tail, a head and a link, which is -1 on the arcs into the sinks.
     """
     nodes, zones = len(network.node_ids), len(network.zone_ids)
-    tail, head, zone = network.tail[usable], network.head[usable], network.zone_of_node
+    link = np.flatnonzero(usable)
+    tail, head, zone = network.tail[link], network.head[link], network.zone_of_node
     passing, starting, ending = network.through[tail], zone[tail] >= 0, np.flatnonzero(zone >= 0)
     return (
         np.concatenate([tail[passing], nodes + zone[tail[starting]], ending]),
         np.concatenate([head[passing], head[starting], nodes + zones + zone[ending]]),
+        np.concatenate([link[passing], link[starting], np.full(len(ending), -1)]),
     )
 
 

@@ -1,6 +1,6 @@
 """From a links table in any dialect, with the tables that amend it, to a `Network`."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -46,7 +46,10 @@ def read_roads(keys: NetworkKeys, classes: list[ClassKeys], sources: Sources) ->
         raise InputError(f"{table.name} has no links below its header.")
     dialect = keys.format or _dialect(table)
     is_gmns, is_aequilibrae = dialect == "gmns", dialect == "aequilibrae"
+    table.nan_is_blank = is_gmns
     units = gmns.read_units(keys, is_gmns, sources)
+    if is_aequilibrae and table.has("distance") and not table.has("length"):
+        units = replace(units, length=units.length or "m")
     links = directed_links(table, is_aequilibrae)
     groups = gmns.read_use_groups(keys.links, sources) if is_gmns else None
     allowed = [allowed_links(links.table, entry, groups, is_aequilibrae) for entry in classes]

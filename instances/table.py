@@ -43,6 +43,7 @@ class Table:
     separator: str | None = None
     decimal: str | None = None
     """The decimal mark, where the user or the format states it."""
+    nan_is_blank: bool = False
     guessed_encoding: bool = False
     metadata: Mapping[str, int] | None = None
     """The counts in a TNTP header; None in every other format."""
@@ -237,7 +238,10 @@ class Table:
     def _column(self, names: tuple[str | int, ...]) -> tuple[str, pa.Array]:
         position = names[0] if isinstance(names[0], int) else self.position(*map(str, names))
         name = self.columns[position] or f"column {position + 1}"
-        return name, _trimmed(self.cells[position])
+        cells = _trimmed(self.cells[position])
+        if self.nan_is_blank and pa.types.is_string(cells.type):
+            cells = pc.if_else(pc.equal(cells, "NaN"), None, cells)
+        return name, cells
 
     def _parse(self, name: str, cells: pa.Array) -> Floats:
         point_is_safe = self.decimal == "." or (self.decimal is None and self.separator != ";")

@@ -86,9 +86,8 @@ def _frozen(keys: schema.ScipyVot, where: str) -> Any:
             wanted = ", ".join([*shapes, "and optionally loc and scale"]).removeprefix("and ")
             raise InputError(f"{where}: the parameters of {keys.name} are {wanted}.")
         frozen = families[keys.name](**keys.parameters)
-    if not isinstance(getattr(frozen, "dist", frozen), stats.rv_continuous) or (
-        getattr(frozen, "numargs", 0) and not hasattr(frozen, "dist")
-    ):
+    needs_shapes = isinstance(frozen, stats.rv_continuous) and frozen.numargs > 0
+    if needs_shapes or not isinstance(getattr(frozen, "dist", frozen), stats.rv_continuous):
         raise InputError(
             f"{where}: give a frozen continuous distribution, such as "
             'scipy.stats.gamma(3, scale=6). For separate values use kind = "discrete".'
