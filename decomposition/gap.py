@@ -1,6 +1,6 @@
 """The one measure of convergence that every method uses."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -70,6 +70,8 @@ class Evaluation:
     """sum pce q S"""
     objective: float
     measures: Measures
+    pair_means: tuple[Floats, Floats] | None = None
+    """By pair: the mean time and price, where no paths can tell them."""
 
 
 def evaluate(
@@ -97,13 +99,12 @@ def evaluate(
     ideal = total_over_pairs(model, loading.trips * frontier.least_time)
     spent = total_over_links(model, loading.class_flow * class_time)
     spent += total_over_pairs(model, loading.price_cost)
-    wanted = demanded(model.pairs, frontier.least_time)
     slack = limits.bound - limits.usage(flow)
     idle = np.abs(multipliers * slack).sum()
     idle += np.abs(side.multipliers * (side.bound - side.usage)).sum()
     measures = Measures(
         relative_gap=_ratio(max(spent - ideal, 0.0), ideal),
-        demand_residual=_ratio(np.abs(loading.trips - wanted).sum(), wanted.sum()),
+        demand_residual=_demand_residual(model, loading.trips, frontier.least_time),
         limit_violation=float(np.max(-slack / limits.bound, initial=side.violation)) + 0.0,
         complementarity=_ratio(idle, ideal),
     )
@@ -122,6 +123,18 @@ def evaluate(
         objective=objective(model, loading),
         measures=measures,
     )
+
+
+def remeasured(state: Evaluation, least_time: Floats) -> Evaluation:
+    """The same state with an S that was found another way."""
+    residual = _demand_residual(state.model, state.loading.trips, least_time)
+    measures = state.measures._replace(demand_residual=residual)
+    return replace(state, least_time=least_time, measures=measures)
+
+
+def _demand_residual(model: Model, trips: Floats, least_time: Floats) -> float:
+    wanted = demanded(model.pairs, least_time)
+    return _ratio(np.abs(trips - wanted).sum(), wanted.sum())
 
 
 def objective(model: Model, loading: Loading) -> float:

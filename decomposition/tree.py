@@ -1,8 +1,8 @@
 """The parametric shortest-path tree: every efficient path from one origin.
 
-A trip that puts the weight w = 1 / VOT on price takes the path of least time + w * price. The search
-starts from the tree of the smallest weight and raises w. At each breakpoint one arc enters the tree
-and only the subtree below it changes (Dial 1996, "Bicriterion traffic assignment").
+A trip that puts the weight w = 1 / VOT on price takes the path of least time + w * price. The
+search starts from the tree of the smallest weight and raises w. At each breakpoint one arc enters
+the tree and only the subtree below it changes, as in Dial's method for bicriterion assignment.
 
 Each time a vertex gets a new path it gets a new label, and labels are never overwritten. So when
 the search ends, a destination's chain of labels is its efficient frontier.

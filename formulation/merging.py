@@ -22,6 +22,16 @@ def merge(model: Model, old: PathSet, keep: Bools, new: PathSet) -> PathSet:
     return merged
 
 
+def without_repeats(model: Model, paths: PathSet) -> PathSet:
+    """Join the copies of each path, and their flows. A sum of random numbers identifies a path."""
+    key = model.path_sums(paths, np.random.default_rng(0).random(model.network.link_count))
+    pair = paths.pair
+    order = np.lexsort((key, paths.price, pair))
+    opens = (np.diff(key[order], prepend=-1) != 0) | (np.diff(pair[order], prepend=-1) != 0)
+    flow = np.bincount(np.cumsum(opens) - 1, paths.flow[order]).astype(np.float64)
+    return paths.take(order[opens])._replace(flow=flow)
+
+
 @kernel
 def _interleave(
     block: Block, old: PathSet, keep: Bools, new: PathSet, merged: PathSet, at: int
