@@ -1,0 +1,85 @@
+"""Frank-Wolfe with exact continuous loading and conjugate directions. It stores no paths.
+
+Seen as flows for each VOT, the program's price cost is linear. Mixing loadings therefore mixes
+their price costs, which bounds the true J_bic from above and meets it at equilibrium.
+"""
+
+import numpy as np
+
+from ..decomposition.gap import Evaluation, evaluate, total_over_links, total_over_pairs
+from ..decomposition.lagrangian import AugmentedLagrangian
+from ..decomposition.monitor import Monitor, Start
+from ..decomposition.pricing import Pricing
+from ..decomposition.start import efficient_flows, first_paths
+from ..formulation.delay import delay_terms
+from ..formulation.elasticity import benefits
+from ..formulation.loading import Loading, load_paths
+from ..formulation.model import Model
+
+_STIFFNESS = 1.0
+_MOST_MEMORY = 0.99
+"""A conjugate target keeps at most this much of the last, or the method would stop moving."""
+
+
+def solve_frank_wolfe(model: Model, monitor: Monitor, start: Start) -> Evaluation:
+    pricing = Pricing(model)
+    paths, trip_time = first_paths(model, pricing, start)
+    lagrangian = AugmentedLagrangian(model, trip_time, _STIFFNESS, start.multipliers)
+    loading, target = load_paths(model, paths), None
+    while True:
+        multipliers = lagrangian.prices(loading.link_flow(model))
+        state = evaluate(model, pricing, loading, multipliers, tolerance=1e-3 * monitor.gap)
+        if monitor.finished(state):
+            return state
+        efficient = load_paths(model, efficient_flows(model, state.better, state.least_time))
+        target = efficient if target is None else _conjugate(state, lagrangian, efficient, target)
+        step = _line_search(model, lagrangian, loading, target)
+        loading = loading.towards(target, step)
+        if lagrangian.follow(state, pricing, monitor) or step in (0.0, 1.0):
+            target = None
+
+
+def _conjugate(
+    state: Evaluation, lagrangian: AugmentedLagrangian, new: Loading, last: Loading
+) -> Loading:
+    """The mixture of the new and the last target whose direction is conjugate to the last one."""
+    model, limits = state.model, state.model.limits
+    slope = delay_terms(model.delays, state.flow)[2]
+    penalty = np.where(state.multipliers > 0, lagrangian.penalty, 0.0)
+    bend = -benefits(model.pairs, state.loading.trips)[2]
+    along = last.link_flow(model) - state.flow
+    by_link = slope * along + limits.surcharge(penalty * limits.usage(along))
+    by_pair = bend * (last.trips - state.loading.trips)
+
+    def product(head: Loading, tail: Loading) -> float:
+        on_links = (by_link * (head.link_flow(model) - tail.link_flow(model))).sum()
+        return float(on_links) + total_over_pairs(model, by_pair * (head.trips - tail.trips))
+
+    whole = product(new, last)
+    memory = product(new, state.loading) / whole if whole else 0.0
+    return new.towards(last, min(max(memory, 0.0), _MOST_MEMORY))
+
+
+def _line_search(
+    model: Model, lagrangian: AugmentedLagrangian, loading: Loading, target: Loading
+) -> float:
+    """The step in [0, 1] that minimises the augmented Lagrangian."""
+    from scipy.optimize import brentq
+
+    flow, trips = loading.link_flow(model), loading.trips
+    more_flow, more_trips = target.link_flow(model) - flow, target.trips - trips
+    linear = total_over_pairs(model, target.price_cost - loading.price_cost)
+    linear += total_over_links(model, (target.class_flow - loading.class_flow) * model.extra_time)
+
+    def slope(step: float) -> float:
+        moved = flow + step * more_flow
+        time = model.link_time(moved) + model.limits.surcharge(lagrangian.prices(moved))
+        total = linear + float((time * more_flow).sum())
+        if model.is_elastic:
+            worth = benefits(model.pairs, (1 - step) * trips + step * target.trips)[1]
+            total -= total_over_pairs(model, worth * more_trips)
+        return total
+
+    if slope(0.0) >= 0:
+        return 0.0
+    return 1.0 if slope(1.0) <= 0 else float(brentq(slope, 0.0, 1.0, xtol=1e-12, rtol=1e-8))

@@ -1,0 +1,114 @@
+"""The method of successive averages (MSA), with paths and without.
+
+Later loadings weigh more than earlier ones, so steps fall like 2 / n where the paper's fall like
+1 / n: the poor first loadings are then forgotten much sooner.
+"""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from ..decomposition.gap import Evaluation, evaluate, remeasured
+from ..decomposition.lagrangian import AugmentedLagrangian
+from ..decomposition.monitor import Monitor, Start
+from ..decomposition.pricing import Pricing
+from ..decomposition.sampling import Sample, Sampler
+from ..decomposition.start import efficient_flows, first_paths
+from ..formulation.arrays import Floats
+from ..formulation.dependence import has_moving_prices
+from ..formulation.elasticity import demanded
+from ..formulation.loading import load_paths
+from ..formulation.merging import merge, without_repeats
+from ..formulation.model import Model
+from .methods import has_noise
+
+_STIFFNESS = 1.0
+_WARM_AGE = 10
+"""A warm start counts for so many iterations."""
+_LEAST_SAMPLES = 20
+
+
+def solve_msa_paths(model: Model, monitor: Monitor, start: Start) -> Evaluation:
+    """Averages path flows. Each loading is exact: every VOT on its efficient path."""
+    pricing = Pricing(model)
+    paths, trip_time = first_paths(model, pricing, start)
+    lagrangian = AugmentedLagrangian(model, trip_time, _STIFFNESS, start.multipliers)
+    age = 1 if start.flow is None else _WARM_AGE
+    while True:
+        loading = load_paths(model, paths)
+        flow = loading.link_flow(model)
+        model = model.at(flow)
+        if has_moving_prices(model.problem):
+            paths = model.priced(paths)
+            loading = load_paths(model, paths)
+        multipliers = lagrangian.prices(flow)
+        state = evaluate(model, pricing, loading, multipliers, tolerance=1e-3 * monitor.gap)
+        state = replace(state, paths=paths)
+        if monitor.finished(state):
+            return state
+        lagrangian.follow(state, pricing, monitor)
+        age += 1
+        step = 2 / (age + 1)
+        new = efficient_flows(model, state.better, state.least_time)
+        old, new = paths._replace(flow=(1 - step) * paths.flow), new._replace(flow=step * new.flow)
+        paths = without_repeats(model, merge(model, old, old.flow > 0, new))
+
+
+def solve_msa(model: Model, monitor: Monitor, start: Start, seed: int) -> Evaluation:
+    """Averages link flows. Each loading draws VOTs, and link errors where a class has noise."""
+    pricing, sampler = Pricing(model), Sampler(model, seed)
+    paths, trip_time = first_paths(model, pricing, start)
+    lagrangian = AugmentedLagrangian(model, trip_time, _STIFFNESS, start.multipliers)
+    loading, noise = load_paths(model, paths), _NoisyMeans(model)
+    age = 1 if start.flow is None else _WARM_AGE
+    while True:
+        flow = loading.link_flow(model)
+        model = model.at(flow)
+        multipliers = lagrangian.prices(flow)
+        state = evaluate(model, pricing, loading, multipliers, tolerance=1e-3 * monitor.gap)
+        state, error = noise.judge(state, monitor) if has_noise(model.problem) else (state, None)
+        if monitor.finished(state, error):
+            return state
+        lagrangian.follow(state, pricing, monitor)
+        age += 1
+        step = 2 / (age + 1)
+        time = state.time + state.surcharge + model.extra_time
+        trips = demanded(model.pairs, state.least_time)
+        sample = sampler.draw(model, time, state.time + model.extra_time, trips, draws=2 + age // 4)
+        noise.add(sample, sample.loading.link_flow(model) - flow, step)
+        loading = loading.towards(sample.loading, step)
+
+
+class _NoisyMeans:
+    """What the search of the network cannot give under noise: running means over the samples."""
+
+    def __init__(self, model: Model) -> None:
+        noisy = np.array([each.noise is not None for each in model.problem.classes])
+        self._is_noisy = noisy[model.pairs["user_class"]]
+        self._means = np.zeros((3, len(model.pairs)))
+        self._variance = 0.0
+        self._count = 0
+
+    def add(self, sample: Sample, deviation: Floats, step: float) -> None:
+        self._count += 1
+        self._means += 2 / (self._count + 1) * (sample.means - self._means)
+        self._variance = (1 - step) ** 2 * self._variance + step**2 * float(deviation @ deviation)
+
+    def judge(self, state: Evaluation, monitor: Monitor) -> tuple[Evaluation, float]:
+        """The state with S from the samples, and the error to compare with the gap.
+
+        The variance treats the samples as independent. Congestion pulls them back towards the
+        mean, so it errs on the safe side.
+        """
+        if self._count:
+            perceived, time, price = self._means
+            least_time = np.where(self._is_noisy, perceived, state.least_time)
+            state = replace(remeasured(state, least_time), pair_means=(time, price))
+        routed = np.linalg.norm(state.flow - state.model.network.preload)
+        error = math.sqrt(self._variance) / float(routed or 1.0)
+        if self._count < _LEAST_SAMPLES:
+            error = max(error, 1.0)
+        monitor.details["relative_standard_error"] = error
+        state = replace(state, measures=state.measures._replace(relative_gap=math.nan))
+        return state, max(error, *state.measures[1:])
