@@ -1,0 +1,73 @@
+"""`pricetime solve`."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from .common import NOT_CONVERGED, Gap, Method, OutFolder, ScenarioFile, Threads, warn
+
+if TYPE_CHECKING:
+    from ..formulation.problem import Problem
+    from ..solvers.result import Result
+    from ..solvers.solve import Options
+
+
+def solve(
+    scenario: ScenarioFile,
+    out: OutFolder,
+    method: Method = "auto",
+    gap: Gap = None,
+    paths: Annotated[bool, typer.Option("--paths", help="Write paths.csv too.")] = False,
+    threads: Threads = None,
+    max_iterations: Annotated[int | None, typer.Option(help="Stop after so many.")] = None,
+    time_limit: Annotated[
+        float | None, typer.Option(metavar="SECONDS", help="Stop after so long.")
+    ] = None,
+    warm_start: Annotated[
+        Path | None,
+        typer.Option(metavar="DIR", help="Start from a result, best one saved with --paths."),
+    ] = None,
+    from_pet: Annotated[
+        bool, typer.Option("--from-pet", help="Start ipopt from the paths of pet.")
+    ] = False,
+    seed: Annotated[int, typer.Option(help="For the random draws of msa.")] = 0,
+    no_report: Annotated[bool, typer.Option("--no-report", help="Leave out report.html.")] = False,
+) -> None:
+    """Find a scenario's equilibrium and write a result folder."""
+    from ..instances.scenario import load
+
+    problem = load(scenario)
+
+    from ..solvers.folders import Content, check_folder
+    from ..solvers.result import INDEX, TABLES, save_with
+    from ..solvers.solve import Options
+
+    options = Options(
+        method=method,
+        gap=gap,
+        max_iterations=max_iterations,
+        time_limit=time_limit,
+        threads=threads,
+        warm_start=warm_start,
+        from_pet=from_pet,
+        seed=seed,
+    )
+    names = [f"{name}.csv" for name in (*TABLES, *["paths"] * paths)]
+    check_folder(out, INDEX, [*names, *["report.html"] * (not no_report)])
+    result = _solve_in_view(problem, options)
+    if paths and not result.has_paths:
+        warn(f"{result.method} keeps no paths, so there is no paths.csv. Use pet or msa-paths.")
+    extras: dict[str, Content] = {}
+    save_with(result, out, extras, paths=paths)
+    print(f"{result}\nWritten to {out}")
+    if not result.converged:
+        raise typer.Exit(NOT_CONVERGED)
+
+
+def _solve_in_view(problem: "Problem", options: "Options") -> "Result":
+    from ..solvers.solve import run
+    from .progress import iteration_view
+
+    with iteration_view() as view:
+        return run(problem, options, view.iteration, view.choice)

@@ -1,0 +1,85 @@
+"""The methods, what each can solve, and how `auto` chooses."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from ..formulation.dependence import has_class_times, has_moving_prices
+from ..formulation.errors import InputError
+from ..formulation.problem import Problem
+from ..formulation.vot import Quantiles
+
+EXACT_PAIRS = 2_000
+"""`auto` takes the exact solver up to so many pairs, all classes counted."""
+
+
+class Method(NamedTuple):
+    gap: float
+    max_iterations: int
+    lacks: tuple[str, ...]
+
+
+NOISE = "probit noise"
+VOT_BY_PAIR = "a VOT that differs by pair"
+MOVING_PRICES = "flow-dependent prices"
+INTERACTIONS = "link interactions"
+CLASS_TIMES = "class-specific link times"
+
+METHODS = {
+    "pet": Method(1e-6, 500, (NOISE,)),
+    "ipopt": Method(1e-6, 200, (NOISE,)),
+    "msa-paths": Method(1e-3, 5_000, (NOISE,)),
+    "msa": Method(1e-2, 2_000, (VOT_BY_PAIR, MOVING_PRICES)),
+    "fw": Method(1e-4, 10_000, (NOISE, MOVING_PRICES, INTERACTIONS, CLASS_TIMES)),
+}
+
+
+def has_noise(problem: Problem) -> bool:
+    return any(each.noise and each.noise.variance_per_time > 0 for each in problem.classes)
+
+
+def _has_vot_by_pair(problem: Problem) -> bool:
+    vots = [each.vot for each in problem.classes if not isinstance(each.vot, Quantiles)]
+    return any(np.unique(value).size > 1 for vot in vots for value in vars(vot).values())
+
+
+_FEATURES: dict[str, Callable[[Problem], bool]] = {
+    NOISE: has_noise,
+    VOT_BY_PAIR: _has_vot_by_pair,
+    MOVING_PRICES: has_moving_prices,
+    INTERACTIONS: lambda problem: problem.interactions is not None,
+    CLASS_TIMES: has_class_times,
+}
+
+
+def choose(problem: Problem, method: str, *, needs_exact: bool) -> tuple[str, str | None]:
+    """The method to run, and why if it was left to `auto`. Refuses one that cannot do the job."""
+    if method != "auto" and method not in METHODS:
+        raise InputError(f"There is no method {method!r}. Use auto, {', '.join(METHODS)}.")
+    features = [feature for feature, applies in _FEATURES.items() if applies(problem)]
+    able = [name for name, each in METHODS.items() if not set(each.lacks) & set(features)]
+    if not able:
+        raise InputError(f"No method solves this combination: {', '.join(features)}.")
+    reason = None
+    if method == "auto":
+        method, reason = _automatic(problem, features, needs_exact)
+    elif needs_exact and method != "ipopt":
+        raise InputError(f"Only ipopt takes Pyomo constraints, given paths or PET's, not {method}.")
+    if method not in able:
+        lacking = " or ".join(each for each in features if each in METHODS[method].lacks)
+        raise InputError(f"{method} cannot solve a scenario with {lacking}. Use {able[0]}.")
+    return method, reason
+
+
+def _automatic(problem: Problem, features: list[str], needs_exact: bool) -> tuple[str, str]:
+    size = f"{problem.pair_count:,} pair{'s' * (problem.pair_count != 1)}"
+    if needs_exact:
+        return "ipopt", "the options given are those of the exact solver"
+    if NOISE in features:
+        return "msa", "no other method handles probit noise"
+    if moving := [each for each in features if each != VOT_BY_PAIR]:
+        return "pet", f"a scenario with {moving[0]} takes many solves, and PET's are the quickest"
+    if problem.pair_count <= EXACT_PAIRS:
+        return "ipopt", f"with {size} the exact solver is quick, started from PET's paths"
+    return "pet", f"{size} are more than the {EXACT_PAIRS:,} up to which the exact solver is chosen"

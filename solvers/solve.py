@@ -1,0 +1,224 @@
+"""`solve`: one entry to every method."""
+
+import math
+import signal
+import threading
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import partial
+from os import PathLike
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..decomposition.diagonalisation import Solver, diagonalise
+from ..decomposition.gap import Evaluation
+from ..decomposition.monitor import CONVERGED, Iteration, Monitor, Start
+from ..formulation.demand import FixedDemand, PowerDemand
+from ..formulation.dependence import has_potential
+from ..formulation.errors import ConvergenceWarning, InputError
+from ..formulation.model import Model
+from ..formulation.paths import PathSet
+from ..formulation.problem import Problem
+from ..formulation.threads import available_cores
+from .methods import METHODS, choose
+from .path_table import paths_from_table
+from .pet import solve_pet
+from .result import Result, result_of
+from .summary import verdict
+from .warm_start import start_from
+
+
+@dataclass(frozen=True, kw_only=True)
+class Options:
+    """The options of `solve`, which explains them."""
+
+    method: str = "auto"
+    gap: float | None = None
+    max_iterations: int | None = None
+    time_limit: float | None = None
+    threads: int | None = None
+    warm_start: Result | str | PathLike[str] | None = None
+    seed: int = 0
+    from_pet: bool = False
+    paths: pd.DataFrame | str | None = None
+    extend: Callable[[Any], object] | None = None
+
+    def __post_init__(self) -> None:
+        for name in ("gap", "max_iterations", "time_limit", "threads"):
+            if (value := getattr(self, name)) is not None and not 0 < value < math.inf:
+                raise InputError(f"{name} must be a positive number, not {value}.")
+        if self.seed < 0:
+            raise InputError(f"seed must be at least 0, not {self.seed}.")
+        if isinstance(self.paths, str) and self.paths != "all":
+            raise InputError(f'paths must be "all" or a table of paths, not {self.paths!r}.')
+
+
+def solve(
+    scenario: Problem,
+    method: str = "auto",
+    *,
+    gap: float | None = None,
+    max_iterations: int | None = None,
+    time_limit: float | None = None,
+    threads: int | None = None,
+    warm_start: Result | str | PathLike[str] | None = None,
+    seed: int = 0,
+    from_pet: bool = False,
+    paths: pd.DataFrame | str | None = None,
+    extend: Callable[[Any], object] | None = None,
+) -> Result:
+    """Find a scenario's equilibrium.
+
+    A run that stops short of the gap, Ctrl-C included, still returns a whole result: it is marked,
+    and a `ConvergenceWarning` is given. Limits that cannot be met raise `InfeasibleError`.
+
+    Args:
+        scenario: From `load` or `Scenario`.
+        method: "auto", "ipopt", "pet", "msa", "msa-paths" or "fw".
+        gap: Stop when all four measures are at most this. Each method has its own default.
+        max_iterations: Each method has its own default.
+        time_limit: In seconds. The iteration under way is still measured.
+        threads: By default, every core.
+        warm_start: An earlier result, or its folder. It helps most if it has paths.
+        seed: For the random draws of "msa".
+        from_pet: Start "ipopt" from the paths of "pet" rather than cold.
+        paths: Confine "ipopt" to these: a table like `Result.paths`, or "all" simple paths.
+        extend: For "ipopt": called with each Pyomo model, to add constraints over its `flow`.
+    """
+    options = Options(
+        method=method,
+        gap=gap,
+        max_iterations=max_iterations,
+        time_limit=time_limit,
+        threads=threads,
+        warm_start=warm_start,
+        seed=seed,
+        from_pet=from_pet,
+        paths=paths,
+        extend=extend,
+    )
+    result = run(scenario, options)
+    if not result.converged:
+        message = f"{verdict(result.summary)} The gap is {result.gap:.2e}."
+        warnings.warn(message, ConvergenceWarning, stacklevel=2)
+    return result
+
+
+def run(
+    problem: Problem,
+    options: Options,
+    on_iteration: Callable[[Iteration, Evaluation], None] | None = None,
+    on_choice: Callable[[str, str | None], None] | None = None,
+) -> Result:
+    """`solve` for our own callers, who watch the run and report its outcome themselves."""
+    if not isinstance(problem, Problem):
+        raise InputError(f"Expected a Scenario, not {problem!r}. Read a file with pricetime.load.")
+    needs_exact = options.from_pet or options.paths is not None or options.extend is not None
+    method, reason = choose(problem, options.method, needs_exact=needs_exact)
+    if on_choice:
+        on_choice(method, reason)
+    earlier = options.warm_start
+    if earlier is not None and not isinstance(earlier, Result):
+        earlier = Result.load(earlier)
+    monitor = Monitor(
+        gap=options.gap or METHODS[method].gap,
+        max_iterations=options.max_iterations or METHODS[method].max_iterations,
+        time_limit=options.time_limit or math.inf,
+        on_iteration=on_iteration,
+    )
+    with _deferring_interrupt(monitor.interrupt):
+        state = _equilibrium(problem, method, options, monitor, earlier)
+    return result_of(state, monitor, method, reason)
+
+
+def _equilibrium(
+    problem: Problem, method: str, options: Options, monitor: Monitor, earlier: Result | None
+) -> Evaluation:
+    """Power demand without a reference time first needs the equilibrium with fixed demand."""
+    open_classes = [
+        number
+        for number, each in enumerate(problem.classes)
+        if isinstance(each.demand, PowerDemand) and each.demand.reference_time is None
+    ]
+    if not open_classes:
+        model = _model(problem, options)
+        start = start_from(model, earlier) if earlier else Start()
+        return _solver(method, options)(model, monitor, start)
+
+    fixed = tuple(each.replace(demand=FixedDemand()) for each in problem.classes)
+    first = monitor.inner(monitor.gap, monitor.max_iterations)
+    first.on_iteration = monitor.on_iteration
+    base = _equilibrium(problem.replace(classes=fixed), method, options, first, earlier)
+    classes, times = list(problem.classes), np.split(base.least_time, base.model.class_start[1:-1])
+    for number in open_classes:
+        demand = classes[number].demand.replace(reference_time=times[number])
+        classes[number] = classes[number].replace(demand=demand)
+    monitor.history = first.history
+    model = _model(problem.replace(classes=tuple(classes)), options)
+    state = _solver(method, options)(model, monitor, Start(base.paths, base.flow, base.multipliers))
+    if monitor.status == CONVERGED and first.status != CONVERGED:
+        monitor.status = first.status
+    return state
+
+
+def _model(problem: Problem, options: Options) -> Model:
+    return Model(problem, options.threads or available_cores(), coupled=has_potential(problem))
+
+
+def _solver(method: str, options: Options) -> Solver:
+    """Only the chosen method is imported: Pyomo alone takes longer than a small run of PET."""
+    if method == "pet":
+        return partial(diagonalise, solve_pet)
+    if method == "ipopt":
+        return partial(_solve_exactly, options)
+    if method == "fw":
+        from .frank_wolfe import solve_frank_wolfe
+
+        return solve_frank_wolfe
+    from .msa import solve_msa, solve_msa_paths
+
+    return partial(solve_msa, seed=options.seed) if method == "msa" else solve_msa_paths
+
+
+def _solve_exactly(options: Options, model: Model, monitor: Monitor, start: Start) -> Evaluation:
+    from ..formulation.enumeration import simple_paths
+    from .exact import solve_exact
+
+    only: PathSet | None = None
+    if isinstance(options.paths, str):
+        only = simple_paths(model)
+    elif options.paths is not None:
+        only = paths_from_table(model, options.paths)
+    elif options.from_pet or options.method == "auto":
+        first = monitor.inner(max(monitor.gap, 1e-8), 100)
+        rough = diagonalise(solve_pet, model, first, start)
+        start = Start(rough.paths, rough.flow, rough.multipliers)
+
+    def exact(held: Model, watch: Monitor, begin: Start) -> Evaluation:
+        allowed = None if only is None else held.priced(only)
+        return solve_exact(held, watch, begin, extend=options.extend, only=allowed)
+
+    return diagonalise(exact, model, monitor, start, handles_coupling=True)
+
+
+@contextmanager
+def _deferring_interrupt(interrupt: threading.Event) -> Iterator[None]:
+    """The first Ctrl-C asks the solver to finish; the second one stops it where it is."""
+    in_charge = threading.current_thread() is threading.main_thread()
+    if not in_charge or signal.getsignal(signal.SIGINT) is not signal.default_int_handler:
+        yield
+        return
+
+    def defer(*_: object) -> None:
+        interrupt.set()
+        signal.signal(signal.SIGINT, signal.default_int_handler)
+
+    signal.signal(signal.SIGINT, defer)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, signal.default_int_handler)

@@ -1,0 +1,87 @@
+"""The tables of a result, made from a solver's last iterate."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from ..decomposition.gap import Evaluation, Measures
+from ..decomposition.monitor import Iteration
+from ..formulation.arrays import Floats
+from .path_table import label_array, pair_labels
+
+
+def link_revenue(state: Evaluation) -> Floats:
+    """Tolls alone, for each vehicle and not each PCE. The preload pays nothing."""
+    factors = np.array([each.toll_factor for each in state.model.problem.classes])
+    return np.asarray(state.model.toll * (factors[:, None] * state.loading.class_flow).sum(0))
+
+
+def total_time(state: Evaluation) -> float:
+    """The time that the routed vehicles spend travelling, without multipliers."""
+    return float((state.loading.class_flow * (state.time + state.model.extra_time)).sum())
+
+
+def link_table(state: Evaluation) -> pd.DataFrame:
+    model, network = state.model, state.model.network
+    limited = model.limits.limited_links
+    multiplier = np.zeros(network.link_count)
+    multiplier[limited] = state.multipliers[: len(limited)]
+    nodes = label_array(network.node_ids)
+    columns = {
+        "link_id": label_array(network.link_ids),
+        "from_node": nodes.take(network.tail),
+        "to_node": nodes.take(network.head),
+        "flow": state.flow,
+        "time": state.time,
+        "toll": model.toll,
+        "revenue": link_revenue(state),
+        "limit": np.where(np.isfinite(network.limit), network.limit, np.nan),
+        "multiplier": multiplier,
+        "surcharge": state.surcharge,
+    }
+    for user_class, vehicles in zip(model.problem.classes, state.loading.class_flow, strict=True):
+        columns[f"vehicles_{user_class.name}"] = vehicles
+    return pd.DataFrame(columns)
+
+
+def od_table(state: Evaluation) -> pd.DataFrame:
+    mean_time, mean_price = state.pair_means or _pair_means(state)
+    columns = {
+        "trips": state.loading.trips,
+        "mean_time": mean_time,
+        "mean_price": mean_price,
+        "mean_generalised_time": state.least_time,
+    }
+    return pd.DataFrame(pair_labels(state.model) | columns, copy=False)
+
+
+def _pair_means(state: Evaluation) -> tuple[Floats, Floats]:
+    """Over the stored paths; for a pair without any flow on them, over its efficient paths."""
+    model, means = state.model, np.full((2, len(state.model.pairs)), np.nan)
+    for paths in filter(None, [state.better, state.paths]):
+        time = model.path_sums(paths, state.time + model.extra_time)
+        trips = paths.by_pair(paths.flow)
+        for mean, value in zip(means, (time, paths.price), strict=True):
+            np.divide(paths.by_pair(paths.flow * value), trips, out=mean, where=trips > 0)
+    return means[0], means[1]
+
+
+def limit_table(state: Evaluation) -> pd.DataFrame:
+    limits, side = state.model.limits, state.side
+    links = len(limits.limited_links)
+    kinds = ["link"] * links + ["constraint"] * (len(limits) - links) + ["custom"] * len(side.names)
+    return pd.DataFrame(
+        {
+            "name": pd.array([str(name) for name in [*limits.names, *side.names]], dtype="str"),
+            "kind": pd.array(kinds, dtype="str"),
+            "usage": np.append(limits.usage(state.flow), side.usage),
+            "limit": np.append(limits.bound, side.bound),
+            "multiplier": np.append(state.multipliers, side.multipliers),
+        }
+    )
+
+
+def convergence_table(history: Sequence[Iteration]) -> pd.DataFrame:
+    rows = [(each.number, each.seconds, each.objective, *each.measures) for each in history]
+    return pd.DataFrame(rows, columns=["iteration", "seconds", "objective", *Measures._fields])

@@ -1,0 +1,52 @@
+"""Starting from an earlier result, whose tolls, limits, demand or even links may have differed."""
+
+import numpy as np
+
+from ..decomposition.gap import Evaluation
+from ..decomposition.monitor import Start
+from ..formulation.errors import InputError
+from ..formulation.model import Model
+from .path_table import find_labels, paths_from_table
+from .result import Result, state_of
+
+
+def start_from(model: Model, earlier: Result) -> Start:
+    """Links, limits and paths are matched by their ids; what has no match starts cold."""
+    links, limits = earlier.links, earlier.limits
+    link = find_labels(model.network.link_ids, links["link_id"])
+    if not (link >= 0).any():
+        raise InputError("The warm start has no link in common with this scenario.")
+    flow = model.network.preload.copy()
+    flow[link[link >= 0]] = links["flow"].to_numpy()[link >= 0]
+
+    keys = zip(limits["kind"] == "link", limits["name"], strict=True)
+    known = dict(zip(keys, limits["multiplier"].clip(lower=0.0), strict=True))
+    limited = len(model.limits.limited_links)
+    multipliers = np.array(
+        [known.get((row < limited, str(name)), 0.0) for row, name in enumerate(model.limits.names)]
+    )
+
+    state, paths = state_of(earlier), None
+    if state and state.paths and _has_same_paths(model, state):
+        paths = model.priced(state.paths)
+    elif earlier.has_paths:
+        paths = paths_from_table(model, earlier.paths, strict=False)
+    return Start(paths, flow, multipliers)
+
+
+def _has_same_paths(model: Model, state: Evaluation) -> bool:
+    """Do link and pair numbers mean the same in both, and is every path still allowed?"""
+
+    def structure(each: Model) -> list[object]:
+        network, classes = each.network, each.problem.classes
+        arrays = [
+            network.link_ids,
+            network.tail,
+            network.head,
+            network.through,
+            network.zone_of_node,
+        ]
+        return [*arrays, *(a for c in classes for a in (c.origin, c.destination, c.banned))]
+
+    ours, theirs = structure(model), structure(state.model)
+    return len(ours) == len(theirs) and all(map(np.array_equal, ours, theirs))  # type: ignore[arg-type]
