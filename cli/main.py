@@ -41,6 +41,7 @@ COMMANDS = [
     "example",
     "compare",
     "verify",
+    "export",
     "select_link",
     "capacity",
     "sensitivity",
