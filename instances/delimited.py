@@ -35,6 +35,8 @@ def read_delimited(text: str, name: str, expected: Collection[str]) -> Table:
     if table is None:
         table = from_rows(list(_rows(text, name, separator)), name, expected)
     table.separator = separator
+    if separator != ";" and ('"' if separator == "," else ",") not in text:
+        table.decimal = "."
     return table
 
 

@@ -1,6 +1,7 @@
 """The user's ids of nodes, zones and links: reading them, and matching them between tables."""
 
 import re
+from unicodedata import normalize
 
 import numpy as np
 import pandas as pd
@@ -8,16 +9,20 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from ..formulation.arrays import Ints, Labels
+from ..formulation.labels import from_text
 
 # "1.0" is 1, but "1.000" may be a thousand, and "007" must come back as it was given.
 _ZERO_FRACTION = r"[.,](0|00|0000+)$"
 _WHOLE = r"^(0|-?[1-9][0-9]*)$"
 _PADDED_WHOLE = re.compile(r"0*([0-9]{1,18})(?:[.,](?:0|00|0000+))?")
+_SCIENTIFIC = re.compile(r"([0-9])\.([0-9]+)[eE]\+([0-9]{2})")
 _EXACT_IN_A_FLOAT = 2**53
 
 
 def as_labels(cells: pa.Array) -> Labels:
     """int64 where every cell is a whole number, and otherwise text. No cell may be null."""
+    if pa.types.is_signed_integer(cells.type):
+        return np.array(cells, np.int64)
     if pa.types.is_floating(cells.type):
         values = cells.to_numpy(zero_copy_only=False)
         if ((values == np.round(values)) & (np.abs(values) <= _EXACT_IN_A_FLOAT)).all():
@@ -30,12 +35,23 @@ def as_labels(cells: pa.Array) -> Labels:
 
 def _distinct_labels(texts: pa.Array) -> Labels:
     bare = pc.replace_substring_regex(texts, _ZERO_FRACTION, "")
+    if pc.any(pc.match_substring_regex(texts, f"^{_SCIENTIFIC.pattern}$")).as_py():
+        bare = pa.array([_without_exponent(text) for text in bare.to_pylist()])
     if pc.all(pc.match_substring_regex(bare, _WHOLE), min_count=0).as_py():
         try:
             return np.array(bare.cast(pa.int64()))
         except pa.ArrowInvalid:
             pass  # Too long for int64, so it stays text.
-    return np.array(pc.utf8_normalize(texts, "NFC").to_pylist(), object)
+    return np.array([from_text(normalize("NFC", text)) for text in texts.to_pylist()], object)
+
+
+def _without_exponent(text: str) -> str:
+    """1.20E+01 is 12. But 1.2E+11 may have lost digits in a spreadsheet, and is left as text."""
+    match = _SCIENTIFIC.fullmatch(text)
+    if match is None:
+        return text
+    digits, size = match[1] + match[2], int(match[3]) + 1
+    return digits[:size] if len(digits) >= size and not digits[size:].strip("0") else text
 
 
 def labels_of(ids: list[str]) -> Labels:
@@ -73,6 +89,17 @@ def locate(labels: Labels, known: Labels) -> Ints:
         found = [exact.get(str(label), by_number.get(_bare(str(label)), -1)) for label in wanted]
     positions: Ints = np.array(found, np.int64)[codes]
     return positions
+
+
+def lookalikes(labels: Labels) -> list[tuple[str, str]]:
+    """Pairs of distinct labels that differ only in case, spacing, a last full stop or zeros."""
+    seen: dict[str, str] = {}
+    pairs = []
+    for label in labels if labels.dtype == object else ():
+        plain = _bare(" ".join(normalize("NFKC", label).casefold().split()).rstrip("."))
+        if seen.setdefault(plain, label) != label:
+            pairs.append((seen[plain], label))
+    return pairs
 
 
 def _bare(label: str) -> str:

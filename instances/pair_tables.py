@@ -49,7 +49,7 @@ class PairValues:
         if self.classes is None or len(self.classes) == 0:
             return self
         for name in names:
-            if (rows := self.classes == name).any():
+            if (rows := locate(self.classes, labels_of([name])) == 0).any():
                 return replace(
                     self,
                     origin=self.origin[rows],
@@ -82,7 +82,7 @@ def read_pairs(source: PairFile, names: tuple[str, ...], sources: Sources) -> Pa
     table = sources.table(source, names[0], (*ORIGIN, *DESTINATION, *names, "class"), content)
     del content
     check_size(name, len(table), MAX_PAIRS, "rows")
-    if table.has(*DESTINATION) and table.has(*ORIGIN):
+    if table.has(*DESTINATION) and table.has(*ORIGIN) and not _heads_its_own_rows(table):
         return _read_long(table, source.column, names)
     if isinstance(source.file, pd.DataFrame) and _has_zone_index(source.file):
         index = source.file.index.to_series()
@@ -90,8 +90,13 @@ def read_pairs(source: PairFile, names: tuple[str, ...], sources: Sources) -> Pa
     return _read_matrix(table, names == TRIPS)
 
 
+def _heads_its_own_rows(table: Table) -> bool:
+    """In a matrix of zones A to D, the column D is no alias of `destination`."""
+    return len(table) == len(table.columns) - 1 and set(table.texts(0)) == set(table.columns[1:])
+
+
 def _read_long(table: Table, column: str | None, names: tuple[str, ...]) -> PairValues:
-    classes = table.texts("class") if table.has("class") else None
+    classes = table.labels("class") if table.has("class") else None
     with table.all_faults():
         origin, destination = table.labels(*ORIGIN), table.labels(*DESTINATION)
         position = table.position(column) if column else _value_column(table, names)

@@ -10,7 +10,7 @@ from ..formulation.network import Network
 from . import gmns, tntp
 from .delays import DELAY_NAMES, checked_capacity, read_delays
 from .directions import DIRECTION_NAMES, DirectedLinks, directed_links
-from .labels import distinct, joined, locate
+from .labels import distinct, joined, locate, lookalikes
 from .link_tables import LINK_NAMES, links_of_rows
 from .link_values import LIMIT, PRELOAD, TOLL, VALUE_NAMES, read_values
 from .messages import listing, quoted, suggestion
@@ -125,6 +125,11 @@ def _node_ids(links: DirectedLinks) -> Labels:
     table = links.table
     node_ids = distinct(joined(links.tails, links.heads))
     check_size(table.name, len(node_ids), MAX_NODES, "nodes")
+    if alike := [f"{quoted(one)} and {quoted(other)}" for one, other in lookalikes(node_ids)]:
+        table.notes.warn(
+            f"{table.name}: {listing(alike, len(alike))} are read as different nodes. "
+            "If they are one, spell it one way."
+        )
     # Published networks count nodes that no link uses, so only too small a count is a fault.
     stated = (table.metadata or {}).get(tntp.NODES, len(node_ids))
     if stated < len(node_ids):

@@ -6,6 +6,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+from ..formulation.errors import InputError
 from ..formulation.problem import Problem
 from .schema import ScenarioKeys
 from .size_limits import MAX_SCENARIO_BYTES
@@ -54,7 +55,13 @@ def load(path: str | os.PathLike[str]) -> Scenario:
     if (path / "scenario.toml").is_file():
         path /= "scenario.toml"
     content = read_bytes(path, MAX_SCENARIO_BYTES)
-    keys = validate(parse_toml(decode(content, str(path))[0], str(path)), str(path))
+    text, guessed = decode(content, str(path))
+    given = parse_toml(text, str(path))
+    if guessed and not repr(given).isascii():
+        raise InputError(
+            f"{path} is not UTF-8, so its accented names are unsure. Save it as UTF-8."
+        )
+    keys = validate(given, str(path))
     name = path.resolve().parent.name if path.stem == "scenario" else path.stem
     scenario = Scenario.__new__(Scenario)
     scenario._build(keys, path.parent, name, {path.name: hashlib.sha256(content).hexdigest()})

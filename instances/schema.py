@@ -1,6 +1,5 @@
 """The keys of a scenario: their types, ranges and defaults. docs/scenario.md gives the meanings."""
 
-import codecs
 import math
 import os
 from collections.abc import Callable
@@ -85,10 +84,10 @@ class TableFile(Keys):
 
     @field_validator("encoding")
     @classmethod
-    def _is_encoding(cls, encoding: str) -> str:
+    def _is_encoding(cls, encoding: str | None) -> str | None:
         try:
-            codecs.decode(b"", encoding) + ""
-        except (LookupError, TypeError, ValueError):
+            "a".encode(encoding or "utf-8")
+        except (LookupError, ValueError):
             raise ValueError(f"{quoted(encoding)} is no known encoding, as cp1250 is.") from None
         return encoding
 

@@ -56,7 +56,10 @@ class Sources:
         else:
             expected = [*known, *source.columns.values()]
             table = parse_table(content, name, expected, self.notes, source.sheet, source.encoding)
-        table.notes, table.decimal, table.renamed = self.notes, source.decimal, source.columns
+        table.notes, table.renamed = self.notes, source.columns
+        table.decimal = source.decimal or table.decimal
+        if len(table) == 0 and role != "links":
+            self.notes.warn(f"{name} has a header and no rows.")
         for ours, theirs in source.columns.items():
             if ours not in known:
                 swapped = f' Write {theirs} = "{ours}".' if theirs in known else ""

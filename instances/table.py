@@ -19,6 +19,9 @@ from .labels import as_labels
 from .messages import SHOWN, Notes, counted, listing, quoted, suggestion
 
 _BRACKETED = re.compile(r"\([^()]*\)|\[[^\[\]]*\]")
+_ID = re.compile("(id|node|link|name)$")
+_LARGEST = 1e50
+"""Larger numbers stand for infinity, and overflow as readily."""
 _FLAGS = dict.fromkeys(["true", "t", "yes", "y", "1", "1.0"], True) | dict.fromkeys(
     ["false", "f", "no", "n", "0", "0.0"], False
 )
@@ -42,7 +45,7 @@ class Table:
     line_word: str = "line"
     separator: str | None = None
     decimal: str | None = None
-    """The decimal mark, where the user or the format states it."""
+    """The decimal mark, where the user states it or the file leaves no doubt."""
     nan_is_blank: bool = False
     guessed_encoding: bool = False
     metadata: Mapping[str, int] | None = None
@@ -122,13 +125,14 @@ class Table:
         if default is None:
             self.refuse(blank, f"{name} is empty", f"Fill in {name}.")
         refuse(np.isnan(values) & ~blank, f"Give {name} as a plain number.")
-        endless = np.isneginf(values) if infinite else np.isinf(values)
+        endless = (values < -_LARGEST) | ((values > _LARGEST) & (not infinite))
         refuse(endless, f"Give {name} as a finite number.")
         if at_least is not None:
             refuse((values < at_least) & ~endless, f"{name} must be at least {at_least:g}.")
         if above is not None:
             refuse((values <= above) & ~endless, f"{name} must be above {above:g}.")
         values[endless] = np.nan
+        values[values > _LARGEST] = np.inf
         return values if default is None else np.where(blank, default, values)
 
     def labels(self, *names: str | int) -> Labels:
@@ -244,7 +248,7 @@ class Table:
         return name, cells
 
     def _parse(self, name: str, cells: pa.Array) -> Floats:
-        point_is_safe = self.decimal == "." or (self.decimal is None and self.separator != ";")
+        point_is_safe = self.decimal == "." or (self.decimal is None and self.separator is None)
         if point_is_safe or not pa.types.is_string(cells.type):
             values = numerals.parse_plain(cells)
             if values is not None:
@@ -258,6 +262,8 @@ class Table:
         doubtful = numerals.either_way(cells, unusual)
         if not proven and (doubtful.any() or numerals.either_way(cells, usual).any()):
             proven = self._proven_marks
+            if proven == {","} != {usual} and (pointed := numerals.either_way(cells, ".")).any():
+                proven, doubtful, unusual = set(), pointed, "."
         if len(proven) == 1:
             return min(proven)
         self.refuse(
@@ -270,7 +276,8 @@ class Table:
 
     @cached_property
     def _proven_marks(self) -> set[str]:
-        columns = (_trimmed(cells) for cells in self.cells)
+        named = zip(self.columns, self.cells, strict=True)
+        columns = (_trimmed(cells) for name, cells in named if not _ID.search(column_key(name)))
         texts = (cells for cells in columns if pa.types.is_string(cells.type))
         return set().union(*map(numerals.proven_marks, texts))
 

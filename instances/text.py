@@ -35,8 +35,8 @@ def read_bytes(path: Path, limit: int = MAX_FILE_BYTES) -> bytes:
         beside = [other.name for other in path.parent.glob("*")]
         hint = suggestion(path.name, beside) or " Check its name and its folder."
         raise InputError(f"{path}: there is no such file.{hint}") from None
-    except OSError as error:
-        raise InputError(f"{path} cannot be read: {error.strerror}.") from None
+    except (OSError, UnicodeError) as error:
+        raise InputError(f"{path} cannot be read: {getattr(error, 'strerror', error)}.") from None
 
 
 def decode(content: bytes, name: str, encoding: str | None = None) -> tuple[str, bool]:

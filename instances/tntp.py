@@ -110,15 +110,14 @@ def _read_counts(header: _Header, name: str, notes: Notes) -> dict[str, int]:
     return counts
 
 
-def _split(line: str, width: int | None) -> list[str]:
+def _split(line: str, width: int) -> list[str]:
     """The cells of a row. Where tabs separate them, an empty cell keeps its place."""
     line = line.rstrip().removesuffix(";")
-    spaced = [cell for cell in line.split() if cell != ":"]
-    if "\t" not in line or len(spaced) == width:
+    spaced = line.split()
+    if len(spaced) == width or "\t" not in line:
         return spaced
-    cells = [cell.strip() for cell in line.lstrip(" ").removeprefix("\t").split("\t")]
-    cells = [cell for cell in cells if cell != ":"]
-    return cells if width is None or len(cells) >= width else spaced
+    cells = line.lstrip(" ").removeprefix("\t").split("\t")
+    return cells if len(cells) >= width else spaced
 
 
 def _column_names(comment: str, width: int) -> list[str]:
@@ -134,7 +133,9 @@ def _column_names(comment: str, width: int) -> list[str]:
 def _read_rows(
     text: str, name: str, header: _Header, counts: dict[str, int], notes: Notes
 ) -> Table:
-    numbered = enumerate(text[header.offset :].split("\n"), header.line)
+    # Older flow files put a colon between a link's ends and its flow.
+    rest = re.sub(r":(?<=[ \t]:)[ \t]", "", text[header.offset :])
+    numbered = enumerate(rest.split("\n"), header.line)
     lines = [(line, content.partition("~")[0]) for line, content in numbered]
     lines = [(line, content) for line, content in lines if content.strip(" \t;")]
     candidates = header.comments
@@ -142,7 +143,7 @@ def _read_rows(
         candidates = [lines.pop(0)[1]]
     if not lines:
         raise InputError(f"{name} has no rows below its header. Is the file cut short?")
-    width = len([cell for cell in lines[0][1].replace(";", " ").split() if cell != ":"])
+    width = max(len(content.replace(";", " ").split()) for _, content in lines[:5])
     names = _find_names(candidates, width)
     if names is None:
         names = STANDARD_COLUMNS.split()[:width]
@@ -201,9 +202,20 @@ def _read_trips(text: str, name: str, header: _Header) -> Table:
     owner = np.concatenate(owners)
     table = Table(name, ["origin", "destination", "trips"], [], np.concatenate(lines))
     table.refuse(owner < 0, "trips come before any origin", "Put a line `Origin 1` above them.")
-    origin = pa.array(origins).take(owner)
-    table.cells = [origin, pa.concat_arrays(destinations), pa.concat_arrays(trips)]
+    table.cells = [
+        _typed([pa.array(origins)], pa.int64()).take(owner),
+        _typed(destinations, pa.int64()),
+        _typed(trips, pa.float64()),
+    ]
     return table
+
+
+def _typed(blocks: list[pa.Array], kind: pa.DataType) -> pa.Array:
+    """Numbers if every cell is a plain one, which is quick; otherwise text, for `Table` to judge."""
+    try:
+        return pa.concat_arrays([block.cast(kind) for block in blocks])
+    except pa.ArrowInvalid:
+        return pa.concat_arrays(blocks)
 
 
 def _read_origin(entry: str, name: str, line: int) -> str:
