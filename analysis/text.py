@@ -1,0 +1,39 @@
+"""Numbers and tables as plain text, for the `__str__` of the analyses' results."""
+
+import math
+from numbers import Integral, Real
+
+import pandas as pd
+
+MISSING = "-"
+
+
+def number(value: float, digits: int = 4) -> str:
+    """So many significant digits, but every digit of the whole part, in groups of three."""
+    if math.isnan(value):
+        return MISSING
+    if 10 ** (digits - 1) <= abs(value) < 1e15:
+        return f"{value:,.0f}"
+    return f"{value + 0.0:,.{digits}g}"
+
+
+def cell(value: object, digits: int = 4) -> str:
+    if value is None or value is pd.NA:
+        return MISSING
+    if isinstance(value, Real) and not isinstance(value, Integral):
+        return number(float(value), digits)
+    return str(value)
+
+
+def text_table(table: pd.DataFrame, *, rows: int = 10, digits: int = 4) -> str:
+    """The first `rows` rows, indented and aligned, and a count of the others."""
+    columns = []
+    for name, values in table.head(rows).items():
+        cells = [str(name), *(cell(value, digits) for value in values)]
+        justify = str.rjust if pd.api.types.is_numeric_dtype(values) else str.ljust
+        width = max(map(len, cells))
+        columns.append([justify(text, width) for text in cells])
+    lines = ["  " + "  ".join(line).rstrip() for line in zip(*columns, strict=True)]
+    if len(table) > rows:
+        lines.append(f"  and {len(table) - rows:,} more")
+    return "\n".join(lines)
