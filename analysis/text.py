@@ -37,3 +37,7 @@ def text_table(table: pd.DataFrame, *, rows: int = 10, digits: int = 4) -> str:
     if len(table) > rows:
         lines.append(f"  and {len(table) - rows:,} more")
     return "\n".join(lines)
+
+
+def with_unit(name: str, unit: str | None) -> str:
+    return f"{name} ({unit})" if unit else name
