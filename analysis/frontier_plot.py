@@ -1,15 +1,16 @@
 """Drawing a pair's efficient frontier (the paper's figure 1) beside its VOT distribution."""
 
 import numpy as np
-from matplotlib import colormaps
 from matplotlib.axes import Axes
+from matplotlib.colors import LinearSegmentedColormap
 
 from ..formulation.arrays import Floats
 from ..formulation.problem import Problem
-from .figures import GREY, INK, Figure, label, new_figure
+from .figures import BLUE, GREEN, GREY, INK, ORANGE, Figure, label, new_figure
 from .frontiers import SHARES, PairFrontier
 from .text import number, with_unit
 
+_CHEAP_TO_DEAR = LinearSegmentedColormap.from_list("price", [BLUE, GREEN, "#d9c234", ORANGE])
 _BINS = 160
 _NAMED_SHARE = 0.04
 _NAMED_PATHS = 8
@@ -17,7 +18,7 @@ _NAMED_PATHS = 8
 
 def draw_frontier(scenario: Problem, pair: PairFrontier) -> Figure:
     figure, (left, right) = new_figure(1, 2, size=(5.2, 3.0))
-    colours = colormaps["viridis"](np.linspace(0.25, 0.8, len(pair.paths)))
+    colours = _CHEAP_TO_DEAR(np.linspace(0, 1, len(pair.paths)))
     _draw_paths(left, pair, colours)
     _draw_distribution(right, pair, colours)
     money = scenario.currency or "money"
@@ -42,6 +43,9 @@ def _draw_paths(axes: Axes, pair: PairFrontier, colours: Floats) -> None:
             where = (path.price, path.time)
             axes.annotate(share, where, (8, 7), textcoords="offset points", size=8.5, color=INK)
     axes.margins(0.16)
+    dearest, spread = paths["price"].max(), np.ptp(paths["price"])
+    reach = spread or dearest or 1.0
+    axes.set_xlim(dearest - 1.06 * reach, dearest + 0.14 * reach)
 
 
 def _draw_distribution(axes: Axes, pair: PairFrontier, colours: Floats) -> None:
@@ -49,7 +53,7 @@ def _draw_distribution(axes: Axes, pair: PairFrontier, colours: Floats) -> None:
     axes.set_yticks([])
     axes.grid(visible=False)
     if vot[0] == vot[-1]:
-        axes.vlines(vot[0], 0, 1, colors=colours[:1], linewidth=4)
+        axes.vlines(vot[0], 0, 1, colors=BLUE, linewidth=4)
         axes.set(xlim=(0, 2 * vot[0]), ylim=(0, 1.15))
         return
     top = 1.1 * float(np.interp(0.99, SHARES, vot))

@@ -15,7 +15,7 @@ from ..solvers.result import Result
 from .solved import efficient_paths, some_pairs
 
 _CANDIDATES = 40
-_NOTABLE_SHARE = 0.01
+_NOTABLE_SHARE = 0.03
 _LEAST_SHARE = 1e-6
 SHARES = (np.arange(4000) + 0.5) / 4000
 """Where a pair's VOT distribution is tabulated for drawing."""
@@ -33,8 +33,9 @@ class PairFrontier:
     """The VOT at each of `SHARES`."""
 
     @property
-    def is_split(self) -> bool:
-        return bool((self.paths["share"] > _NOTABLE_SHARE).sum() > 1)
+    def choices(self) -> int:
+        """How many paths carry a notable share."""
+        return int((self.paths["share"] > _NOTABLE_SHARE).sum())
 
 
 def pair_frontier(
@@ -58,14 +59,14 @@ def pair_frontier(
 
 
 def main_frontiers(scenario: Problem, result: Result, count: int) -> list[PairFrontier]:
-    """Of the pairs that pay most, the busiest; those whose trips split between prices go first."""
+    """Of the pairs that pay most, the busiest; those with a choice of prices go first."""
     od = result.od
     paid = np.nan_to_num((od["trips"] * od["mean_price"]).to_numpy())
     rows = np.flatnonzero(paid > 0)
     if len(rows) > _CANDIDATES:
         rows = np.sort(rows[np.argpartition(-paid[rows], _CANDIDATES)[:_CANDIDATES]])
     found = _frontiers(scenario, result, od, rows)
-    found.sort(key=lambda pair: (not pair.is_split, -pair.trips))
+    found.sort(key=lambda pair: (-min(pair.choices, 3), -pair.trips))
     distinct: dict[object, PairFrontier] = {}
     for pair in found:  # The way back mostly looks the same.
         distinct.setdefault((pair.user_class, frozenset([pair.origin, pair.destination])), pair)

@@ -12,7 +12,7 @@ def link_ends(network: Network) -> Floats:
     """By link, end and axis; NaN where a node has no coordinates."""
     if network.coordinates is None:
         return np.full((network.link_count, 2, 2), np.nan)
-    return network.coordinates[np.column_stack([network.tail, network.head])]
+    return np.asarray(network.coordinates[np.column_stack([network.tail, network.head])])
 
 
 def placed_links(network: Network) -> Bools:

@@ -62,7 +62,7 @@ def draw_map(network: Network, links: pd.DataFrame, binding: Bools) -> Figure:
     if len(points) <= _NAMED_NODES:
         _name_nodes(axes, network, points)
     _draw_scale(axes, low - [0, 0.06 * extent], extent, busiest, widest / busiest)
-    _draw_key(figure, tolled.any(), binding.any())
+    _draw_key(figure, bool(tolled.any()), bool(binding.any()))
     axes.margins(0.03)
     return figure
 

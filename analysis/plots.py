@@ -101,7 +101,7 @@ def _bars(names: Iterable[object], values: pd.Series, colour: str, title: str, u
     bars = axes.barh(places, values, height=0.66, color=colour)
     axes.bar_label(bars, [number(value, 3) for value in values], padding=3, size=8.5, color=INK)
     axes.set_yticks(places, [plain(name) for name in names])
-    axes.invert_yaxis()
+    axes.set_ylim(max(len(values), 2) - 0.4, -0.6)
     axes.grid(visible=False, axis="y")
     axes.margins(x=0.16)
     axes.xaxis.set_major_locator(MaxNLocator(5))

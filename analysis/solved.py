@@ -16,19 +16,14 @@ from ..formulation.threads import available_cores
 from ..formulation.user_class import UserClass
 from ..formulation.vot import Quantiles
 from ..solvers.result import Result
+from .equilibrium import check_scenario
 
 _TAIL = 1e-12
 
 
-def checked_scenario(scenario: object) -> Problem:
-    if not isinstance(scenario, Problem):
-        raise InputError(f"Expected a Scenario, not {scenario!r}. Read a file with pricetime.load.")
-    return scenario
-
-
 def result_for(scenario: Problem, result: Result | str | PathLike[str]) -> Result:
     """The result, read from its folder if need be. One of another scenario is refused."""
-    checked_scenario(scenario)
+    check_scenario(scenario)
     if isinstance(result, str | PathLike):
         result = Result.load(result)
     if not isinstance(result, Result):
