@@ -1,0 +1,213 @@
+"""Column generation: solve over a few paths, search the whole network for better ones, repeat.
+
+The paths of an early round may be unable to meet limits that the network can. So the restricted
+master may exceed a limit at a penalty, which rises for as long as no new path helps.
+"""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from ..formulation.arrays import Floats
+from ..formulation.elasticity import demanded
+from ..formulation.errors import InfeasibleError, InputError
+from ..formulation.loading import load_paths
+from ..formulation.merging import merge
+from ..formulation.model import Model
+from ..formulation.pairs import FIXED
+from ..formulation.paths import PathSet
+from .cycles import negative_cycle
+from .feasibility import decide, refute
+from .gap import Evaluation, SideConstraints, evaluate
+from .monitor import Monitor, Start
+from .pricing import Pricing
+from .start import first_paths
+
+
+class Round(NamedTuple):
+    """What the restricted master is asked to solve."""
+
+    paths: PathSet
+    """With flows to start from, which conserve demand."""
+    error: float
+    """About how far from the optimum that start is, as a relative gap."""
+    tolerance: float
+    """The relative gap to reach over these paths."""
+    penalty: float
+    """The time that one PCE above a limit costs, which no multiplier can exceed."""
+    trip_time: float
+    """A typical generalised time, against which costs count as large or small."""
+
+
+class Answer(NamedTuple):
+    flow: Floats
+    """By path; exactly 0 on an idle one."""
+    multipliers: Floats
+    side: SideConstraints
+    is_capped: bool
+    """Has a multiplier reached the penalty?"""
+
+
+Master = Callable[[Round], Answer]
+
+_PATIENCE = 8
+_LEAST_TOLERANCE = 1e-15
+_PENALTY_GROWTH = 30.0
+_MOST_PENALTY_RISES = 6
+
+
+def generate_columns(
+    model: Model, monitor: Monitor, start: Start, master: Master, only: PathSet | None = None
+) -> Evaluation:
+    """With `only`, the paths stay those, while the gap is still that of the whole network."""
+    state = _Generation(model, monitor, master, only).run(start)
+    assert state.paths is not None
+    return replace(state, paths=state.paths.take(np.flatnonzero(state.paths.flow > 0)))
+
+
+class _Generation:
+    def __init__(
+        self, model: Model, monitor: Monitor, master: Master, only: PathSet | None
+    ) -> None:
+        self.model, self.monitor, self.master, self.only = model, monitor, master, only
+        self.pricing = Pricing(model)
+        self.penalty_rises = self.idle_rounds = 0
+        self.least_error, self.trip_time = np.inf, 1.0
+
+    def run(self, start: Start) -> Evaluation:
+        model, monitor = self.model, self.monitor
+        refute(model, self.pricing, np.zeros(len(model.limits)))
+        state = self._first_state(start)
+        penalty = max(2 * self.trip_time, 4 * state.multipliers.max(initial=0.0))
+        while True:
+            task = self._next_round(state, penalty * _PENALTY_GROWTH**self.penalty_rises)
+            answer = self.master(task)
+            paths = _conserving(model, task.paths._replace(flow=answer.flow))
+            side, cycle = self._without_cycles(paths, answer)
+            before, state = state, self._evaluate(paths, answer.multipliers, side)
+            if monitor.must_stop and before.side.names == side.names:
+                state = min(before, state, key=lambda each: each.measures.worst)
+            if monitor.finished(state):
+                return state
+            if cycle and not len(self._new_paths(state).flow):
+                raise _cycle_error(model, cycle)
+            if not self._goes_on(state, task, answer):
+                return state
+
+    def _first_state(self, start: Start) -> Evaluation:
+        model = self.model
+        paths, trip_time = first_paths(model, self.pricing, start)
+        self.trip_time = trip_time or 1.0
+        if self.only:
+            paths = with_demand(model, self.only, paths.by_pair(paths.flow))
+        multipliers = start.multipliers
+        if multipliers is None:
+            multipliers = np.zeros(len(model.limits))
+        return self._evaluate(paths, multipliers, SideConstraints())
+
+    def _evaluate(self, paths: PathSet, multipliers: Floats, side: SideConstraints) -> Evaluation:
+        least_gain = self.monitor.gap / 100
+        return evaluate(
+            self.model, self.pricing, paths, multipliers, side=side, least_gain=least_gain
+        )
+
+    def _next_round(self, state: Evaluation, penalty: float) -> Round:
+        """Drop idle paths only after progress, so that the same ones cannot come and go."""
+        paths, error = state.paths, min(state.measures.worst, 1.0)
+        assert paths is not None
+        if not self.only:
+            keep = (paths.flow > 0) | (self.idle_rounds > 0)
+            paths = merge(self.model, paths, keep, self._new_paths(state))
+        final = max(self.monitor.gap * 1e-4, _LEAST_TOLERANCE)
+        tolerance = final if self.only else max(final, min(error**2 * 1e-3, 1e-6))
+        return Round(paths, error, tolerance, float(penalty), self.trip_time)
+
+    def _new_paths(self, state: Evaluation) -> PathSet:
+        wanted = demanded(self.model.pairs, state.least_time) > 0
+        new = state.better.take(np.flatnonzero(wanted[state.better.pair] & (not self.only)))
+        return new._replace(flow=np.zeros(len(new.flow)))
+
+    def _goes_on(self, state: Evaluation, task: Round, answer: Answer) -> bool:
+        """Raise the penalty when it is what holds the run back; give up when nothing helps."""
+        measures = state.measures
+        has_improved = measures.worst < 0.7 * self.least_error
+        self.idle_rounds = 0 if has_improved else self.idle_rounds + 1
+        self.least_error = measures.worst if has_improved else self.least_error
+        if answer.is_capped:
+            refute(self.model, self.pricing, state.multipliers)
+            if measures.relative_gap < 0.1 * measures.complementarity or self.idle_rounds > 2:
+                return self._raise_penalty(state)
+        return self.idle_rounds < (2 if self.only else _PATIENCE)
+
+    def _raise_penalty(self, state: Evaluation) -> bool:
+        self.penalty_rises += 1
+        self.idle_rounds, self.least_error = 0, np.inf
+        if self.penalty_rises == 2:
+            decide(self.model, self.pricing, self.monitor)
+        if self.penalty_rises <= _MOST_PENALTY_RISES:
+            return True
+        if state.side.names and not self.only:
+            raise _side_error(state)
+        return False
+
+    def _without_cycles(self, paths: PathSet, answer: Answer) -> tuple[SideConstraints, list[int]]:
+        """Scale down the user's multipliers until the search is safe, and name a cycle if need be.
+
+        With few paths a multiplier can be far larger than it will be in the end.
+        """
+        model, side = self.model, answer.side
+        if np.min(side.surcharge) >= 0:
+            return side, []
+        time = model.link_time(load_paths(model, paths).link_flow(model))
+        time += model.limits.surcharge(answer.multipliers)
+        if not (cycle := negative_cycle(model, time + side.surcharge)):
+            return side, []
+        safe, unsafe = 0.0, 1.0
+        while unsafe - safe > 1e-3 * unsafe > 1e-18:
+            middle = (safe + unsafe) / 2
+            if found := negative_cycle(model, time + middle * side.surcharge):
+                unsafe, cycle = middle, found
+            else:
+                safe = middle
+        scaled = {"multipliers": safe * side.multipliers, "surcharge": safe * side.surcharge}
+        return replace(side, **scaled), cycle
+
+
+def _conserving(model: Model, paths: PathSet) -> PathSet:
+    """Scale the flows of each pair of fixed demand to its trips exactly."""
+    pairs, total = model.pairs, paths.by_pair(paths.flow)
+    is_given = ((pairs["demand_kind"] == FIXED) | (pairs["trips"] == 0)) & (total > 0)
+    factor = np.divide(pairs["trips"], total, out=np.ones(len(total)), where=is_given)
+    return paths._replace(flow=paths.flow * factor[paths.pair])
+
+
+def with_demand(model: Model, paths: PathSet, trips: Floats) -> PathSet:
+    """Share these `trips` evenly where a pair's paths have no flow, and conserve fixed demand."""
+    even = trips * (paths.by_pair(paths.flow) == 0) / np.maximum(np.diff(paths.first), 1)
+    return _conserving(model, paths._replace(flow=paths.flow + even[paths.pair]))
+
+
+def _cycle_error(model: Model, cycle: list[int]) -> InputError:
+    links = ", ".join(map(str, model.network.link_ids[cycle]))
+    return InputError(
+        f"The added constraints need a subsidy so large that driving round the links {links} would "
+        "take less than no time, and then there is no best path. Either they cannot be met, or "
+        "they ask for more flow than subsidies can attract. Loosen those that keep flows up."
+    )
+
+
+def _side_error(state: Evaluation) -> InfeasibleError:
+    side = state.side
+    excess = np.sign(side.multipliers) * (side.usage - side.bound)
+    pressure = np.abs(side.multipliers * np.maximum(np.abs(side.bound), np.abs(side.usage)))
+    rows = np.flatnonzero(pressure >= 1e-4 * pressure.max())
+    names = [side.names[row] for row in rows]
+    return InfeasibleError(
+        f"The added constraints {', '.join(names[:12])} cannot be met together with the demand and "
+        f"the limits: a relative excess of {state.measures.limit_violation:.3g} remains, however "
+        "dear it is made. Loosen them, or lower the demand.",
+        cut=names,
+        shortfall=float(excess[rows].clip(0).sum()),
+    )
