@@ -34,8 +34,8 @@ def read_delays(table: Table, keys: NetworkKeys) -> Delays:
         lambda row: f"delay is {quoted(words[row])}",
         f"Give one of {', '.join(DELAY_KINDS)}.",
     )
-    alpha = _parameter(table, delay, delay >= 0, ALPHA, BPR_ALPHA, keys.alpha)
-    beta = _parameter(table, delay, np.isin(delay, [BPR, AKCELIK]), BETA, BPR_BETA, keys.beta)
+    alpha = _parameter(table, delay, delay >= 0, ALPHA, BPR_ALPHA, keys)
+    beta = _parameter(table, delay, np.isin(delay, [BPR, AKCELIK]), BETA, BPR_BETA, keys)
     for kind, name, values, faulty, allowed in (
         (BPR, "beta", beta, beta > MAX_POWER, f"at most {MAX_POWER:g}"),
         (CONICAL, "alpha", alpha, alpha <= 1, "above 1"),
@@ -71,20 +71,20 @@ def _parameter(
     needed: Bools,
     names: tuple[str, ...],
     bpr_names: tuple[str, ...],
-    stated: float | None,
+    keys: NetworkKeys,
 ) -> Floats:
     """Columns with `bpr_names`, as in TNTP, say nothing about any other delay function."""
     name, is_bpr = names[0], delay == BPR
     general = table.has(*names)
     values = table.numbers(*names, *bpr_names, at_least=0, default=0.0)
     silent = table.blank(*names, *bpr_names) | ~(is_bpr | general)
-    missing = silent & needed
-    if stated is not None:
-        if not missing.any() and table.has(*names, *bpr_names):
-            table.notes.warn(f"network.{name} is not used for {table.name}, which has its own.")
+    values[silent], missing = 0.0, silent & needed
+    if (stated := getattr(keys, name)) is not None:
+        if not missing.any() and keys.delays is None:
+            table.notes.warn(f"network.{name} is not used: no link of {table.name} lacks one.")
         return np.where(missing, stated, values)
     if not table.has(*names, *bpr_names) and is_bpr.any():
         table.notes.add(f"{table.name} has no {name}, so BPR links take {USUAL_BPR[name]:g}.")
         values[is_bpr], missing = USUAL_BPR[name], missing & ~is_bpr
     table.refuse(missing, f"{name} is empty", f"Fill it in, or set network.{name}.")
-    return np.where(missing, np.nan, np.where(silent, 0.0, values))
+    return np.where(missing, np.nan, values)

@@ -84,10 +84,7 @@ def read_pairs(source: PairFile, names: tuple[str, ...], sources: Sources) -> Pa
     check_size(name, len(table), MAX_PAIRS, "rows")
     if table.has(*DESTINATION) and table.has(*ORIGIN) and not _heads_its_own_rows(table):
         return _read_long(table, source.column, names)
-    if isinstance(source.file, pd.DataFrame) and _has_zone_index(source.file):
-        index = source.file.index.to_series()
-        table = replace(table, columns=["", *table.columns], cells=[index, *table.cells])
-    return _read_matrix(table, names == TRIPS)
+    return _read_matrix(_with_origins_first(table), names == TRIPS)
 
 
 def _heads_its_own_rows(table: Table) -> bool:
@@ -128,11 +125,14 @@ def _value_column(table: Table, names: tuple[str, ...]) -> int:
     return position
 
 
-def _has_zone_index(frame: pd.DataFrame) -> bool:
-    """Are a matrix's origins in an unnamed index, and not in its first column?"""
-    if any(frame.index.names) or frame.shape[1] == 0:
-        return False
-    return not isinstance(frame.index, pd.RangeIndex) or str(frame.columns[0]).isdigit()
+def _with_origins_first(table: Table) -> Table:
+    """A DataFrame's matrix may have its origins in an unnamed index."""
+    index = table.index
+    if index is None or index.nlevels > 1 or not table.columns:
+        return table
+    if isinstance(index, pd.RangeIndex) and not table.columns[0].isdigit():
+        return table
+    return replace(table, columns=["", *table.columns], cells=[index.to_series(), *table.cells])
 
 
 def _read_matrix(table: Table, is_trips: bool) -> PairValues:

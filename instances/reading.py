@@ -69,7 +69,8 @@ def from_frame(frame: pd.DataFrame | pd.Series, name: str) -> Table:
     cells = [frame.index.get_level_values(level).to_series() for level in levels]
     cells += [frame.iloc[:, position] for position in range(frame.shape[1])]
     columns = [str(column).strip() for column in [*levels, *frame.columns]]
-    return Table(name, columns, cells, frame.index.to_numpy(), "row")
+    index = None if any(frame.index.names) else frame.index
+    return Table(name, columns, cells, frame.index.to_numpy(), "row", index=index)
 
 
 def _read_parquet(content: bytes, name: str) -> Table:

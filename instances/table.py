@@ -48,6 +48,8 @@ class Table:
     """The decimal mark, where the user states it or the file leaves no doubt."""
     nan_is_blank: bool = False
     guessed_encoding: bool = False
+    index: pd.Index | None = None
+    """A DataFrame's index where it has no name, and so is no column."""
     metadata: Mapping[str, int] | None = None
     """The counts in a TNTP header; None in every other format."""
     renamed: Mapping[str, str] = field(default_factory=dict)

@@ -116,7 +116,7 @@ def _split(line: str, width: int) -> list[str]:
     spaced = line.split()
     if len(spaced) == width or "\t" not in line:
         return spaced
-    cells = line.lstrip(" ").removeprefix("\t").split("\t")
+    cells = line.lstrip(" ").removeprefix("\t").rstrip(" ").removesuffix("\t").split("\t")
     return cells if len(cells) >= width else spaced
 
 
@@ -161,7 +161,8 @@ def _read_rows(
 def _find_names(comments: list[str], width: int) -> list[str] | None:
     for comment in reversed(comments):
         names = _column_names(comment, width)
-        if len(names) > 2 and _FIRST_COLUMNS & {column_key(name) for name in names}:
+        familiar = len(names) > 2 and _FIRST_COLUMNS & {column_key(name) for name in names}
+        if familiar or (len(names) == width and comment.count("\t") >= width - 1):
             return names
     return None
 
@@ -211,7 +212,7 @@ def _read_trips(text: str, name: str, header: _Header) -> Table:
 
 
 def _typed(blocks: list[pa.Array], kind: pa.DataType) -> pa.Array:
-    """Numbers if every cell is a plain one, which is quick; otherwise text, for `Table` to judge."""
+    """Numbers if every cell is a plain one, which is quick; else text, for `Table` to judge."""
     try:
         return pa.concat_arrays([block.cast(kind) for block in blocks])
     except pa.ArrowInvalid:
@@ -231,17 +232,18 @@ def _read_origin(entry: str, name: str, line: int) -> str:
 def _check_trips(table: Table, header: _Header, counts: dict[str, int], notes: Notes) -> None:
     if ZONES in counts:
         check_size(table.name, counts[ZONES], MAX_ZONES, "zones")
-        named = max(pc.count_distinct(cells).as_py() for cells in table.cells[:2])
+        # Published files leave out of the count a zone at which trips only end.
+        named = pc.count_distinct(table.cells[0]).as_py()
         if named > counts[ZONES]:
             raise InputError(
-                f"{table.name}: <{ZONES}> is {counts[ZONES]:,}, but the trips name {named:,} "
-                "zones. Correct the count or the zones."
+                f"{table.name}: <{ZONES}> is {counts[ZONES]:,}, but there are {named:,} "
+                "origins. Correct the count or the zones."
             )
     if TOTAL in header.tags:
         line, written = header.tags[TOTAL]
         stated = Table(table.name, [f"<{TOTAL}>"], [pa.array([written])], np.array([line]))
         total = float(table.numbers("trips", at_least=0).sum())
-        rounding = 10.0 ** -len(written.partition(".")[2]) / 2
+        rounding = 10.0 ** -len(written.replace(",", ".").partition(".")[2]) / 2
         if not math.isclose(total, stated.numbers(0)[0], rel_tol=1e-6, abs_tol=rounding):
             notes.warn(
                 f"{table.name}: <{TOTAL}> is {written}, but the trips add up to {total:.10g}. "

@@ -14,6 +14,7 @@ from .table import Table
 ALLOWED_USES, MODES = ("allowed_uses", "allowed_use"), ("modes",)
 _USUAL_GROUPS = {"auto": {"car", "truck", "bus"}, "car": {"sov", "hov2", "hov3+"}}
 _SYNONYMS = {"cars": "car", "lorry": "truck", "lorries": "truck", "trucks": "truck", "hgv": "truck"}
+Groups = dict[str, set[str]]
 _CAR = {"car", "auto", "sov", "c"}
 
 
@@ -21,9 +22,7 @@ def split_uses(cell: str) -> set[str]:
     return {use.strip() for use in re.split("[,;|]", cell.lower())} - {""}
 
 
-def allowed_links(
-    table: Table, keys: ClassKeys, groups: dict[str, set[str]] | None, by_letter: bool
-) -> Bools:
+def allowed_links(table: Table, keys: ClassKeys, groups: Groups | None, by_letter: bool) -> Bools:
     """A link is open if it lists nothing, "all", or one of the class's uses or groups."""
     codes, cells = pd.factorize(table.texts(*(MODES if by_letter else ALLOWED_USES)))
     listed = [set(cell) if by_letter else split_uses(cell) for cell in cells]
@@ -38,7 +37,7 @@ def allowed_links(
     groups = _USUAL_GROUPS if groups is None else groups
     known = present.union(groups, *groups.values())
     if keys.uses is None:
-        uses = _guess_uses(table, keys.name, known, present)
+        uses = _guess_uses(table, keys.name, groups, present)
     else:
         uses = {use if by_letter else use.lower() for use in keys.uses}
         if unknown := uses - known:
@@ -54,12 +53,12 @@ def allowed_links(
     return allowed
 
 
-def _guess_uses(table: Table, name: str, known: set[str], present: set[str]) -> set[str]:
-    use = name.lower() if name.lower() in known else _SYNONYMS.get(name.lower(), name.lower())
-    if use in _CAR:
-        return _CAR
-    if use in known and _with_groups({use}, _USUAL_GROUPS) & present:
-        return {use}
+def _guess_uses(table: Table, name: str, groups: Groups, present: set[str]) -> set[str]:
+    for use in (name.lower(), _SYNONYMS.get(name.lower(), "")):
+        if use in _CAR:
+            return _CAR
+        if _with_groups({use}, groups) & present - {"all"}:
+            return {use}
     if present != {"all"}:
         table.notes.warn(
             f"class {name!r} is given the links that cars may use, since {table.name} names only "
@@ -68,7 +67,7 @@ def _guess_uses(table: Table, name: str, known: set[str], present: set[str]) -> 
     return _CAR
 
 
-def _with_groups(uses: set[str], groups: dict[str, set[str]]) -> set[str]:
+def _with_groups(uses: set[str], groups: Groups) -> set[str]:
     """These uses and every group that holds one of them, however indirectly."""
     while more := {group for group, members in groups.items() if members & uses} - uses:
         uses = uses | more
