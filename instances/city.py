@@ -14,7 +14,7 @@ ZONES = 141
 SIDE = 20
 """Junctions along each side of the grid."""
 BLOCK_KM = 1.4
-TOTAL_TRIPS = 110_000
+TOTAL_TRIPS = 120_000
 DECAY_PER_KM = 0.09
 _RIVER_ROW = 11
 """The river runs between this row of junctions and the next."""
@@ -32,8 +32,8 @@ class RoadType(NamedTuple):
 
 CONNECTOR = RoadType(25, 5000)
 STREET = RoadType(30, 600)
-AVENUE = RoadType(45, 1300)
-RAMP = RoadType(30, 1500)
+AVENUE = RoadType(45, 1500)
+RAMP = RoadType(30, 2400)
 RING = RoadType(80, 3400)
 EXPRESSWAY = RoadType(100, 3400, 0.15)
 
@@ -119,7 +119,7 @@ def _trips(points: dict[int, Point], random: Random) -> Iterator[tuple[float, ..
     zones = range(1, ZONES + 1)
     homes = {zone: 0.5 + random.random() for zone in zones}
     jobs = {
-        zone: (0.5 + random.random()) * math.exp(-_from_centre(points[zone]) / 9) for zone in zones
+        zone: (0.5 + random.random()) * math.exp(-_from_centre(points[zone]) / 14) for zone in zones
     }
     km = {(a, b): math.dist(points[a], points[b]) for a, b in product(zones, repeat=2) if a != b}
     pull = {(a, b): homes[a] * jobs[b] * math.exp(-DECAY_PER_KM * km[a, b]) for a, b in km}
