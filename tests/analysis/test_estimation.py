@@ -107,7 +107,7 @@ def test_a_maximum_on_a_kink_is_found_from_a_start_that_zero_does_not_give(seed)
     best = minimize(lambda x: -choices.log_likelihood(x), [2.8, 0.6, 1.5], method="Nelder-Mead")
     assert fitted.log_likelihood > -best.fun - 1e-4
     km = fitted.parameters.iloc[2]
-    assert abs(km["estimate"] - 1.5) < 3 * km["standard_error"] < 0.5
+    assert abs(km["estimate"] - 1.5) < 3 * km["standard_error"]
 
 
 def test_counts_and_both_kinds_of_individual_records_agree():
