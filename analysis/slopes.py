@@ -1,0 +1,71 @@
+"""The derivatives of an equilibrium, by the implicit function theorem (Leurent, section 4.2)."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ..decomposition.gap import Evaluation
+from ..formulation.arrays import Bools, Floats
+from ..formulation.dependence import has_class_times, has_moving_prices
+from ..formulation.errors import InputError
+from ..formulation.problem import Problem
+from ..solvers import methods
+from .adjoint import adjoint_of, partials_of, right_side
+from .equilibrium import check_scenario
+from .kinks import Kinks
+from .moves import Moves, UsedPaths
+from .outputs import Output
+from .parameters import Parameter
+from .pushes import Pushes
+from .response import Response
+
+
+class Slopes(NamedTuple):
+    derivatives: Floats
+    """By output and parameter."""
+    at_kink: Bools
+    """By output and parameter: may the slopes on the two sides differ?"""
+    kinks: list[str]
+    """The reasons, as sentences for the user."""
+
+
+def check_differentiable(problem: Problem) -> None:
+    """Refuse a scenario whose equilibrium is not the minimum of the program of theorem T4."""
+    check_scenario(problem)
+    features = {
+        methods.NOISE: methods.has_noise(problem),
+        methods.INTERACTIONS: problem.interactions is not None,
+        methods.CLASS_TIMES: has_class_times(problem),
+        methods.MOVING_PRICES: has_moving_prices(problem),
+    }
+    if present := [name for name, applies in features.items() if applies]:
+        raise InputError(
+            f"Derivatives are not available for a scenario with {' or '.join(present)}. Use sweep, "
+            "which solves again at each value of a parameter."
+        )
+
+
+def linearise(state: Evaluation) -> Response:
+    check_differentiable(state.model.problem)
+    return Response(Moves(UsedPaths(state)))
+
+
+def derivatives(response: Response, output: Output, parameters: Sequence[Parameter]) -> Floats:
+    """One adjoint solve, with no thought for kinks."""
+    partials = partials_of(output, response.moves.used)
+    adjoint = adjoint_of(partials, response, response.solve(*right_side(partials, response)))
+    return Pushes(response.moves, adjoint).slopes(parameters) + 0.0
+
+
+def slopes(
+    state: Evaluation | Response, outputs: Sequence[Output], parameters: Sequence[Parameter]
+) -> Slopes:
+    """The derivatives at an equilibrium that has paths, or at one that is already linearised."""
+    response = state if isinstance(state, Response) else linearise(state)
+    values = np.empty((len(outputs), len(parameters)))
+    for row, output in enumerate(outputs):
+        values[row] = derivatives(response, output, parameters)
+    kinks = Kinks(response, outputs, parameters)
+    values[:, kinks.undefined] = np.nan
+    return Slopes(values, kinks.at_kink, kinks.sentences)
