@@ -5,14 +5,14 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from ..formulation.arrays import Floats, Ints, offsets
+from ..formulation.arrays import Floats, Ints
 from ..formulation.errors import InputError
 from ..formulation.model import Model
 from ..formulation.problem import Problem
 from ..formulation.weights import weight_terms
 from ..solvers.path_table import find_labels, path_table
 from ..solvers.result import Result
-from .solved import efficient_paths, some_pairs
+from .solved import efficient_paths, od_by_class, some_pairs
 
 _CANDIDATES = 40
 _NOTABLE_SHARE = 0.03
@@ -42,7 +42,6 @@ def pair_frontier(
     scenario: Problem, result: Result, origin: object, destination: object, user_class: str | None
 ) -> PairFrontier:
     """By default, of the first class that has trips between the two zones."""
-    od = result.od
     ends = find_labels(scenario.network.zone_ids, [origin, destination])
     matches = [
         (each.origin == ends[0]) & (each.destination == ends[1]) & (user_class in (None, each.name))
@@ -55,7 +54,7 @@ def pair_frontier(
             f"The scenario has no {who} from {origin} to {destination}. "
             "Choose a row of the result's `od` table."
         )
-    return _frontiers(scenario, result, od, rows[:1])[0]
+    return _frontiers(scenario, result, rows[:1])[0]
 
 
 def main_frontiers(scenario: Problem, result: Result, count: int) -> list[PairFrontier]:
@@ -65,7 +64,7 @@ def main_frontiers(scenario: Problem, result: Result, count: int) -> list[PairFr
     rows = np.flatnonzero(paid > 0)
     if len(rows) > _CANDIDATES:
         rows = np.sort(rows[np.argpartition(-paid[rows], _CANDIDATES)[:_CANDIDATES]])
-    found = _frontiers(scenario, result, od, rows)
+    found = _frontiers(scenario, result, rows)
     found.sort(key=lambda pair: (-min(pair.choices, 3), -pair.trips))
     distinct: dict[object, PairFrontier] = {}
     for pair in found:  # The way back mostly looks the same.
@@ -73,17 +72,15 @@ def main_frontiers(scenario: Problem, result: Result, count: int) -> list[PairFr
     return list(distinct.values())[:count]
 
 
-def _frontiers(
-    scenario: Problem, result: Result, od: pd.DataFrame, rows: Ints
-) -> list[PairFrontier]:
-    starts = offsets(np.array([len(each.origin) for each in scenario.classes]))
+def _frontiers(scenario: Problem, result: Result, rows: Ints) -> list[PairFrontier]:
     time = (result.links["time"] + result.links["surcharge"]).to_numpy()
     found = []
-    for user_class, begin, end in zip(scenario.classes, starts[:-1], starts[1:], strict=True):
-        own = rows[(rows >= begin) & (rows < end)]
+    for user_class, od in zip(scenario.classes, od_by_class(scenario, result), strict=True):
+        own = od.index.get_indexer(rows)
+        own = own[own >= 0]
         if not len(own):
             continue
-        model, frontier = efficient_paths(scenario, result, some_pairs(user_class, own - begin))
+        model, frontier = efficient_paths(scenario, result, some_pairs(user_class, own))
         table = path_table(model, frontier.paths, time).rename(columns={"flow": "share"})
         pair = frontier.paths.pair[frontier.paths.flow > 0]
         for number, row in enumerate(od.iloc[own].itertuples()):

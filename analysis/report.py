@@ -12,7 +12,6 @@ import numpy as np
 import pandas as pd
 
 from ..decomposition.gap import Measures
-from ..formulation.arrays import offsets
 from ..formulation.problem import Problem
 from ..formulation.user_class import UserClass
 from ..solvers.methods import has_noise
@@ -23,7 +22,7 @@ from .figures import Figure
 from .frontier_plot import draw_frontier
 from .frontiers import main_frontiers
 from .geography import placed_links
-from .solved import result_for
+from .solved import od_by_class, result_for
 from .text import number
 
 _ROWS = 12
@@ -51,7 +50,10 @@ def report_page(scenario: Problem, result: Result) -> str:
         converged=result.converged,
         verdict=verdict(summary),
         measures={name: summary[name] for name in measures if summary.get(name) is not None},
-        classes=_class_rows(scenario, result),
+        classes=[
+            _class_row(each, od, links)
+            for each, od in zip(scenario.classes, od_by_class(scenario, result), strict=True)
+        ],
         has_noise=has_noise(scenario),
         unplaced=unplaced,
         tolled=tolled,
@@ -79,15 +81,6 @@ def _template() -> jinja2.Template:
     )
     environment.filters["number"] = number
     return environment.get_template("report.html")
-
-
-def _class_rows(scenario: Problem, result: Result) -> list[dict[str, object]]:
-    od, links = result.od, result.links
-    starts = offsets(np.array([len(each.origin) for each in scenario.classes]))
-    return [
-        _class_row(each, od.iloc[begin:end], links)
-        for each, begin, end in zip(scenario.classes, starts[:-1], starts[1:], strict=True)
-    ]
 
 
 def _class_row(user_class: UserClass, od: pd.DataFrame, links: pd.DataFrame) -> dict[str, object]:

@@ -2,20 +2,23 @@
 
 import warnings
 from collections.abc import Iterable
+from itertools import pairwise
 from os import PathLike
 
 import numpy as np
+import pandas as pd
 
 from ..decomposition.pricing import Frontier, Pricing
-from ..formulation.arrays import Floats, Ints
+from ..formulation.arrays import Floats, Ints, offsets
 from ..formulation.demand import FixedDemand
-from ..formulation.errors import InputError, InputWarning
+from ..formulation.errors import ConvergenceWarning, InputError, InputWarning
 from ..formulation.model import Model
 from ..formulation.problem import Problem
 from ..formulation.threads import available_cores
 from ..formulation.user_class import UserClass
 from ..formulation.vot import Quantiles
 from ..solvers.result import Result
+from ..solvers.summary import verdict
 from .equilibrium import check_scenario
 
 _TAIL = 1e-12
@@ -58,6 +61,18 @@ def _difference(scenario: Problem, result: Result) -> str | None:
     if not np.allclose(links["toll"], model.toll, rtol=1e-9):
         return "tolls"
     return None if np.allclose(links["time"], model.link_time(flow), rtol=1e-9) else "link times"
+
+
+def warn_unless_converged(result: Result) -> None:
+    if not result.converged:
+        message = f"This result is no equilibrium. {verdict(result.summary)}"
+        warnings.warn(message, ConvergenceWarning, stacklevel=3)
+
+
+def od_by_class(scenario: Problem, result: Result) -> list[pd.DataFrame]:
+    """The rows of `result.od` that belong to each class. They keep their row numbers."""
+    starts = offsets(np.array([len(each.origin) for each in scenario.classes]))
+    return [result.od.iloc[begin:end] for begin, end in pairwise(starts)]
 
 
 def held_model(scenario: Problem, flow: Floats, classes: Iterable[UserClass]) -> Model:
