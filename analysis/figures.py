@@ -65,6 +65,17 @@ def legend(axes: Axes) -> None:
         axes.legend(fontsize=8.5, labelcolor=INK, edgecolor="none", framealpha=0.85)
 
 
+def logarithmic(axes: Axes, *, x: bool = False) -> None:
+    """Give a panel that is already drawn a logarithmic y axis, and on request an x axis too."""
+    axes.set(yscale="log", xscale="log" if x else "linear")
+    for axis in (axes.yaxis, axes.xaxis)[: 1 + x]:
+        low, high = sorted(axis.get_view_interval())
+        if high < 500 * low:
+            axis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5)))
+        axis.set_major_formatter(ticker.StrMethodFormatter("{x:,g}"))
+        axis.set_minor_formatter(ticker.NullFormatter())
+
+
 def plain(name: object) -> str:
     """A user's id, fit for a tick, a legend or a note: short, and never read as a formula."""
     text = " ".join(str(name).split())
