@@ -53,7 +53,6 @@ class Answer(NamedTuple):
 Master = Callable[[Round], Answer]
 
 _PATIENCE = 8
-_LEAST_TOLERANCE = 1e-15
 _PENALTY_GROWTH = 30.0
 _MOST_PENALTY_RISES = 6
 
@@ -73,6 +72,7 @@ class _Generation:
     ) -> None:
         self.model, self.monitor, self.master, self.only = model, monitor, master, only
         self.pricing = Pricing(model)
+        self.final_tolerance = min(max(monitor.gap * 1e-3, 1e-15), 1e-11)
         self.penalty_rises = self.idle_rounds = 0
         self.least_error, self.trip_time = np.inf, 1.0
 
@@ -89,6 +89,8 @@ class _Generation:
             before, state = state, self._evaluate(paths, answer.multipliers, side)
             if monitor.must_stop and before.side.names == side.names:
                 state = min(before, state, key=lambda each: each.measures.worst)
+            elif state.measures.worst <= monitor.gap and task.tolerance > self.final_tolerance:
+                continue  # The gap is of second order in the flows: a rough solve can pass it.
             if monitor.finished(state):
                 return state
             if cycle and not len(self._new_paths(state).flow):
@@ -108,7 +110,7 @@ class _Generation:
         return self._evaluate(paths, multipliers, SideConstraints())
 
     def _evaluate(self, paths: PathSet, multipliers: Floats, side: SideConstraints) -> Evaluation:
-        least_gain = self.monitor.gap / 100
+        least_gain = self.monitor.gap / 10
         return evaluate(
             self.model, self.pricing, paths, multipliers, side=side, least_gain=least_gain
         )
@@ -120,8 +122,8 @@ class _Generation:
         if not self.only:
             keep = (paths.flow > 0) | (self.idle_rounds > 0)
             paths = merge(self.model, paths, keep, self._new_paths(state))
-        final = max(self.monitor.gap * 1e-4, _LEAST_TOLERANCE)
-        tolerance = final if self.only else max(final, min(error**2 * 1e-3, 1e-6))
+        is_early = error > max(self.monitor.gap, 1e-4) and not self.only
+        tolerance = min(error**2 * 1e-3, 1e-6) if is_early else self.final_tolerance
         return Round(paths, error, tolerance, float(penalty), self.trip_time)
 
     def _new_paths(self, state: Evaluation) -> PathSet:

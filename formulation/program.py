@@ -15,17 +15,21 @@ from pyomo.common.gc_manager import PauseGC
 from pyomo.core import (
     ConcreteModel,
     Constraint,
+    ConstraintList,
     Expression,
     NonNegativeReals,
     Objective,
     Set,
     Suffix,
     Var,
+    VarList,
+    value,
 )
 from pyomo.core.expr import LinearExpression, MonomialTermExpression, SumExpression
 
 from . import terms
 from .arrays import Floats, Ints, offsets
+from .bands import bands_of
 from .layout import Layout
 from .loading import load_paths
 
@@ -176,13 +180,39 @@ def _add_price_cost(m: Program, layout: Layout, flows: _Flows) -> None:
     begin, end = paths.first[layout.pair], paths.first[layout.pair + 1]
     price = np.where(layout.is_distributed[layout.pair], paths.price[begin], paths.price)
     costs = [flows.over_paths(pairs["pce"] * pairs["mean_weight"] * price)]
-    m.weight_above = terms.weight_above(layout.model)
-    for path in layout.price_steps():
-        step = float(pairs["pce"][path] * (paths.price[path] - paths.price[path - 1]))
-        below, above = flows.path[begin[path] : path], flows.path[path : end[path]]
-        pair = int(layout.pair[path])
-        costs.append(step * m.weight_above(pair, LinearExpression(below), LinearExpression(above)))
+    m.weight_above = terms.weight_above(layout.model.pairs, layout.model.knots)
+    steps, bands = layout.price_steps(), bands_of(layout.model)
+    if len(bands.share):
+        m.band_weight_above = terms.weight_above(bands.records, bands.knots)
+        m.band_flow, m.bands = VarList(within=NonNegativeReals), ConstraintList()
+    rises = pairs["pce"][steps] * (paths.price[steps] - paths.price[steps - 1])
+    for path, rise in zip(steps.tolist(), rises.tolist(), strict=True):
+        below = LinearExpression(flows.path[begin[path] : path])
+        above = LinearExpression(flows.path[path : end[path]])
+        if own := bands.of_class[pairs["user_class"][path]]:
+            shares = {band: float(bands.share[band]) for band in own}
+            costs.append(rise * _weight_above_by_band(m, shares, below, above))
+        else:
+            costs.append(rise * m.weight_above(int(layout.pair[path]), below, above))
     m.price_cost = Expression(expr=SumExpression(costs))
+
+
+def _weight_above_by_band(
+    m: Program, shares: dict[int, float], below: Pyomo, above: Pyomo
+) -> Pyomo:
+    """The least sum over the `bands` of a VOT with gaps of share q (F_b(1) - F_b(Q_b / q))
+
+    such that Q_b + U_b = q in each band, and the sum of share Q_b is Q.
+    """
+    costs, parts_below = [], []
+    for band, share in shares.items():
+        own_below, own_above = m.band_flow.add(), m.band_flow.add()
+        own_below.value, own_above.value = value(below), value(above)
+        m.bands.add(own_below + own_above == below + above)
+        costs.append(share * m.band_weight_above(band, own_below, own_above))
+        parts_below.append(share * own_below)
+    m.bands.add(sum(parts_below) == below)
+    return SumExpression(costs)
 
 
 def _add_benefit(m: Program, layout: Layout, flows: _Flows) -> None:

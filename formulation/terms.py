@@ -51,10 +51,10 @@ def time_integral(model: Model) -> ArrayFunction:
     )
 
 
-def weight_above(model: Model) -> ArrayFunction:
+def weight_above(records: Records, knots: Records) -> ArrayFunction:
     return ArrayFunction(
-        partial(_weight_above, model.pairs, model.knots),
-        "(pair number, Q, U): q (F(1) - F(Q / q)) with q = Q + U",
+        partial(_weight_above, records, knots),
+        "(pair or band number, Q, U): q (F(1) - F(Q / q)) with q = Q + U",
     )
 
 

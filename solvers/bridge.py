@@ -4,20 +4,19 @@ Pyomo's own route to cyipopt needs a compiled library that pip does not provide,
 evaluate the program's terms as arrays.
 """
 
-import math
 import time
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from typing import Any
 
 import cyipopt
 import numpy as np
 from pyomo.common.gc_manager import PauseGC
-from pyomo.core import Constraint, Objective, Suffix
 
-from ..formulation.arrays import Floats, Ints
-from ..formulation.errors import InfeasibleError, InputError
-from ..formulation.program import Program, Pyomo
-from .bridge_functions import Functions, Pattern
+from ..formulation.arrays import Floats
+from ..formulation.errors import InputError
+from ..formulation.program import Program
+from .bridge_problem import Nlp
 
 Options = Mapping[str, float | int | str]
 
@@ -29,8 +28,8 @@ _OPTIONS: Options = {
     "bound_relax_factor": 0.0,
     "nlp_scaling_method": "user-scaling",
     "mu_strategy": "adaptive",
-    "mu_min": 1e-20,
     "max_iter": 300,
+    "mumps_permuting_scaling": 0,
     # These three are not scaled, so `tol` alone shall decide.
     "dual_inf_tol": 1e20,
     "constr_viol_tol": 1e20,
@@ -53,161 +52,88 @@ class Outcome:
 
 
 def run_ipopt(
-    m: Program, options: Options, must_stop: Callable[[], bool] = lambda: False
+    m: Program,
+    tolerance: float,
+    options: Options,
+    must_stop: Callable[[], bool] = lambda: False,
 ) -> Outcome:
     """Start from the variables' values, and leave IPOPT's last point in them and in `m.dual`.
 
-    As usual in Pyomo, a dual is the slope of the optimal objective in the constraint's bound.
+    `tolerance` is about the relative gap to reach. As usual in Pyomo, a dual is the slope of the
+    optimal objective in the constraint's bound.
     """
     with PauseGC():
-        problem = Nlp(m, must_stop)
-    point, started = problem.start, time.perf_counter()
+        run = _Run(m, tolerance, must_stop)
+    point, started = run.start, time.perf_counter()
     status, message = 0, "The constraints leave nothing to choose."
-    multipliers, reduced = np.zeros(len(problem.rows)), np.zeros(len(point))
-    if (problem.lower < problem.upper).any():
-        point, info = _solve(problem, {**_OPTIONS, **options})
+    multipliers, reduced = np.zeros(len(run.rows)), np.zeros(len(point))
+    if (run.lower < run.upper).any():
+        point, info = run.solve(options)
         status, message = info["status"], info["status_msg"].decode()
         multipliers, reduced = info["mult_g"], info["mult_x_L"] - info["mult_x_U"]
     seconds = time.perf_counter() - started
-    problem.store(m, point, multipliers)
+    run.store(m, point, multipliers)
     return Outcome(
-        is_solved=status in _SOLVED,
+        is_solved=run.is_accurate or status in _SOLVED,
         is_infeasible=status == _INFEASIBLE,
         message=message,
-        iterations=problem.iterations,
+        iterations=run.iterations,
         seconds=seconds,
-        reduced_cost=dict(zip(problem.functions.columns, reduced.tolist(), strict=True)),
+        reduced_cost=dict(zip(run.functions.columns, reduced.tolist(), strict=True)),
     )
 
 
-def _solve(problem: "Nlp", options: Options) -> tuple[Floats, dict[str, Pyomo]]:
-    bounds = problem.row_lower[problem.rows], problem.row_upper[problem.rows]
-    solver = cyipopt.Problem(
-        len(problem.start), len(problem.rows), problem, problem.lower, problem.upper, *bounds
-    )
-    solver.set_problem_scaling(*problem.scaling())
-    for name, setting in options.items():
+class _Run(Nlp):
+    """One run of IPOPT, with a test of convergence of its own beside IPOPT's."""
+
+    def __init__(self, m: Program, tolerance: float, must_stop: Callable[[], bool]) -> None:
+        super().__init__(m)
+        self.tolerance, self.must_stop = tolerance, must_stop
+        self.iterations, self.is_accurate = 0, False
+
+    def solve(self, options: Options) -> tuple[Floats, dict[str, Any]]:
+        bounds = self.lower, self.upper, self.row_lower[self.rows], self.row_upper[self.rows]
+        self._solver = cyipopt.Problem(len(self.start), len(self.rows), self, *bounds)
+        self._solver.set_problem_scaling(*self.scaling())
+        is_linear = "yes" if self.functions.is_linear[self.rows].all() else "no"
+        own: Options = {
+            "tol": self.tolerance,
+            "mu_min": self.tolerance / 10,
+            "jac_c_constant": is_linear,
+            "jac_d_constant": is_linear,
+        }
         try:
-            solver.add_option(name, setting)
-        except TypeError as error:
-            raise InputError(f"IPOPT does not accept the option {name} = {setting!r}.") from error
-    point, info = solver.solve(problem.start)
-    return point, info
+            for name, setting in {**_OPTIONS, **own, **options}.items():
+                _set_option(self._solver, name, setting)
+            point, info = self._solver.solve(self.start)
+        finally:
+            del self._solver
+        return point, info
 
+    def intermediate(self, restoring: int, iteration: int, *progress: float) -> bool:
+        self.iterations, barrier = iteration, progress[3]
+        if not restoring and barrier <= self.tolerance:
+            self.is_accurate = self._is_accurate()
+        return not (self.is_accurate or self.must_stop())
 
-class Nlp:
-    """A model's active objective and constraints, with the callbacks that cyipopt names.
-
-    Row 0 of `functions` is the objective. A linear equation that leaves one variable no choice
-    fixes it, and IPOPT does not see the equation: a flow held at its bound of zero would leave an
-    interior-point method no interior.
-    """
-
-    def __init__(self, m: Program, must_stop: Callable[[], bool] = lambda: False) -> None:
-        objectives = list(m.component_data_objects(Objective, active=True))
-        if len(objectives) != 1:
-            raise InputError(f"The model has {len(objectives)} active objectives; it needs one.")
-        self.sense = float(objectives[0].sense)
-        self.must_stop, self.iterations = must_stop, 0
-        self.members = list(m.component_data_objects(Constraint, active=True))
-        sides = [each.to_bounded_expression(evaluate_bounds=True) for each in self.members]
-        self.functions = Functions([objectives[0].expr, *(body for _, body, _ in sides)])
-        self.row_lower, self.row_upper = _bounds([(None, None), *(each[::2] for each in sides)])
-        self.lower, self.upper = _bounds([each.bounds for each in self.functions.variables])
-        for variable in self.functions.variables:
-            if not variable.is_continuous():
-                raise InputError(f"IPOPT takes continuous variables only; {variable} is not one.")
-        self._settled: list[tuple[Ints, Ints]] = []
-        self.rows = self._presolve()
-        self.start = np.clip(self.functions.current_point(), self.lower, self.upper)
-        self._jacobian = Pattern(self.functions.jacobian_places()[self.rows])
-        self._hessian = Pattern(self.functions.hessian_places())
-
-    def _presolve(self) -> Ints:
-        """Fix what single equations settle, and return the rows that are left for IPOPT."""
-        linear, left = self.functions.linear, np.arange(len(self.row_lower)) > 0
-        is_equation = self.functions.is_linear & (self.row_lower == self.row_upper)
-        while True:
-            free = self.lower < self.upper
-            known = linear @ np.where(free, 0.0, self.lower) + self.functions.constant
-            choices = (linear != 0) @ free.astype(np.int64)
-            rows = np.flatnonzero(left & is_equation & (choices == 1))
-            if not len(rows):
-                break
-            entries = linear[rows][:, free]
-            columns, first = np.unique(np.flatnonzero(free)[entries.indices], return_index=True)
-            rows = rows[first]
-            settled = (self.row_lower[rows] - known[rows]) / entries.data[first]
-            settled = np.clip(settled, self.lower[columns], self.upper[columns])
-            self.lower[columns] = self.upper[columns] = settled
-            self._settled.append((rows, columns))
-        is_constant = left & self.functions.is_linear & (choices == 0)
-        size = abs(linear) @ np.where(free, 0.0, abs(self.lower)) + abs(self.functions.constant)
-        excess = np.maximum(self.row_lower - known, known - self.row_upper)
-        for row in np.flatnonzero(is_constant & (excess > _ROUNDING * size)):
-            name = self.members[row - 1].name
-            message = f"The constraint {name} cannot be met: other constraints leave no choice."
-            raise InfeasibleError(message, [name], float(excess[row]))
-        return np.flatnonzero(left & ~is_constant)
-
-    def scaling(self) -> tuple[float, Floats, Floats]:
-        """At the start, make 1 the mean variable, its mean cost and each row's steepest slope.
-
-        IPOPT's `tol` is then about the relative gap, in any units.
-        """
-        slopes = abs(self.functions.jacobian(self.start))
-        slopes.data[~np.isfinite(slopes.data)] = 0.0
+    def _is_accurate(self) -> bool:
+        """IPOPT asks as much of a path with a share of 1e-15 as of any other, and spends half its
+        iterations on those. Here, as in the gap, each error counts by the flow that bears it."""
+        point = self._solver.get_current_iterate(scaled=True)["x"]
+        errors = self._solver.get_current_violations(scaled=True)
         free = self.lower < self.upper
-        size = float(abs(self.start[free]).mean()) or 1.0
-        cost = float((slopes @ abs(self.start))[0]) / free.sum() or size
-        steepest = slopes.max(axis=1).toarray()[self.rows]
-        by_row = 1 / (size * np.where(steepest > 0, steepest, 1.0))
-        return 1 / cost, np.full(len(free), 1 / size), by_row
-
-    def store(self, m: Program, point: Floats, multipliers: Floats) -> None:
-        """An equation that fixed a variable gets the multiplier that makes it stationary."""
-        weights, jacobian = self._weights(multipliers, 1.0), self.functions.jacobian(point)
-        for rows, columns in reversed(self._settled):
-            weights[rows] = -(weights @ jacobian)[columns] / jacobian[rows, columns]
-        for variable, number in zip(self.functions.variables, point.tolist(), strict=True):
-            variable.set_value(number, skip_validation=True)
-        if m.component("dual") is None:
-            m.dual = Suffix(direction=Suffix.IMPORT)
-        m.dual.clear()
-        m.dual.update(zip(self.members, (-self.sense * weights[1:]).tolist(), strict=True))
-
-    def _weights(self, multipliers: Floats, objective_factor: float) -> Floats:
-        weights = np.zeros(len(self.row_lower))
-        weights[0], weights[self.rows] = self.sense * objective_factor, multipliers
-        return weights
-
-    def objective(self, point: Floats) -> float:
-        return float(self.sense * self.functions.values(point)[0])
-
-    def gradient(self, point: Floats) -> Floats:
-        return np.asarray(self.sense * self.functions.jacobian(point)[:1].toarray()[0])
-
-    def constraints(self, point: Floats) -> Floats:
-        return self.functions.values(point)[self.rows]
-
-    def jacobianstructure(self) -> tuple[Ints, Ints]:
-        return self._jacobian.rows, self._jacobian.columns
-
-    def jacobian(self, point: Floats) -> Floats:
-        return self._jacobian.values(self.functions.jacobian(point)[self.rows])
-
-    def hessianstructure(self) -> tuple[Ints, Ints]:
-        return self._hessian.rows, self._hessian.columns
-
-    def hessian(self, point: Floats, multipliers: Floats, objective_factor: float) -> Floats:
-        weights = self._weights(multipliers, objective_factor)
-        return self._hessian.values(self.functions.hessian(point, weights))
-
-    def intermediate(self, _mode: int, iteration: int, *_: float) -> bool:
-        self.iterations = iteration
-        return not self.must_stop()
+        slope = np.abs(errors["grad_lag_x"][free])
+        idle = sum(np.abs(errors[name][free]).sum() for name in ("compl_x_L", "compl_x_U"))
+        idle += np.abs(errors["compl_g"]).sum()
+        return bool(
+            idle + slope @ np.abs(point[free]) <= self.tolerance * free.sum()
+            and slope.max() <= self.tolerance**0.2
+            and errors["g_violation"].max(initial=0.0) <= max(self.tolerance, _ROUNDING)
+        )
 
 
-def _bounds(pairs: list[tuple[float | None, float | None]]) -> tuple[Floats, Floats]:
-    lower, upper = np.array(pairs, np.float64).reshape(-1, 2).T
-    return np.where(np.isnan(lower), -math.inf, lower), np.where(np.isnan(upper), math.inf, upper)
+def _set_option(solver: Any, name: str, setting: float | str) -> None:
+    try:
+        solver.add_option(name, setting)
+    except TypeError as error:
+        raise InputError(f"IPOPT does not accept the option {name} = {setting!r}.") from error

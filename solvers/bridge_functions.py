@@ -99,9 +99,14 @@ class Functions:
         return values
 
     def jacobian(self, point: Floats) -> sparse.csr_array:
-        parts = zip(self._families, self._terms_at(point), strict=True)
-        outer = self._outer_gradient(_joined([each.weight * at.gradient for each, at in parts]))
-        return self.linear + outer @ self._inner
+        return self.linear + self._outer_gradient(self._slopes(point)) @ self._inner
+
+    def gradient(self, point: Floats, weights: Floats) -> Floats:
+        """Of the rows' weighted sum."""
+        row, argument = self._gradient_places
+        entries = np.where(weights[row] != 0, self._slopes(point), 0.0) * weights[row]
+        by_argument = np.bincount(argument, entries, len(self._offset))
+        return np.asarray(self.linear.T @ weights + self._inner_transposed @ by_argument)
 
     def hessian(self, point: Floats, weights: Floats) -> sparse.coo_array:
         """The lower triangle of the Hessian of the rows' weighted sum."""
@@ -116,6 +121,10 @@ class Functions:
     def hessian_places(self) -> sparse.coo_array:
         outer, inner = self._outer_hessian(np.ones(len(self._hessian_places[0]))), abs(self._inner)
         return sparse.tril(inner.T @ outer @ inner)
+
+    def _slopes(self, point: Floats) -> Floats:
+        parts = zip(self._families, self._terms_at(point), strict=True)
+        return _joined([each.weight * at.gradient for each, at in parts])
 
     def _outer_gradient(self, entries: Floats) -> sparse.csr_array:
         shape = len(self.constant), len(self._offset)

@@ -28,7 +28,7 @@ def solve_master(model: Model, monitor: Monitor, extend: Extend | None, task: Ro
     steepness = np.append(np.ones(len(limits)), extension.steepness())
     _soften(m, rows, steepness, task.penalty)
 
-    outcome = run_ipopt(m, _options(task, spread), lambda: monitor.must_stop)
+    outcome = run_ipopt(m, task.tolerance, _options(spread), lambda: monitor.must_stop)
     for name, figure in ("seconds", outcome.seconds), ("iterations", outcome.iterations):
         monitor.details[f"ipopt_{name}"] = monitor.details.get(f"ipopt_{name}", 0) + figure
 
@@ -63,12 +63,10 @@ def _soften(m: Program, rows: list[Pyomo], steepness: Floats, penalty: float) ->
     m.objective.expr += penalty * sum(m._excess.values())
 
 
-def _options(task: Round, spread: float) -> Options:
+def _options(spread: float) -> Options:
     """Start near the central path, at the barrier parameter that suits the spread flows."""
     barrier = spread**2
     return {
-        "tol": task.tolerance,
-        "mu_min": task.tolerance / 100,
         "mu_init": barrier,
         "bound_mult_init_method": "mu-based",
         "bound_push": barrier / 100,
