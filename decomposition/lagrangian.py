@@ -44,6 +44,9 @@ class AugmentedLagrangian:
         """By row: the relative distance from the bound, or from a multiplier of 0 if nearer."""
         return (self.prices(flow) - self.multipliers) / (self.penalty * self._limits.bound)
 
+    def largest_error(self, flow: Floats) -> float:
+        return float(np.abs(self.error(flow)).max(initial=0.0))
+
     def update(self, flow: Floats, adapt: bool = True) -> None:
         error, prices = self.error(flow), self.prices(flow)
         size = np.abs(error)
@@ -58,7 +61,7 @@ class AugmentedLagrangian:
     def follow(self, state: Evaluation, pricing: Pricing, monitor: Monitor) -> bool:
         """For the slow solvers: `update` if the limits have become the larger error, and say so."""
         self._waited += 1
-        error = np.abs(self.error(state.flow)).max(initial=0.0)
+        error = self.largest_error(state.flow)
         unsettled = np.fmax(state.measures.relative_gap, state.measures.demand_residual)
         if error == 0 or self._waited < (3 if unsettled < 0.3 * error else 20):
             return False

@@ -12,6 +12,7 @@ from ..formulation.compiled import kernel
 from ..formulation.model import Block, Model
 from ..formulation.pairs import CONSTANT, LOGNORMAL
 from ..formulation.paths import PathSet, concatenate, no_paths, path_sum
+from ..formulation.vot import varies_by_pair
 from ..formulation.weights import split_at_weight, weight_terms
 from .graph import Graph, search_graph
 from .tree import NONE, Tree, grow_tree, new_tree, trace
@@ -50,9 +51,10 @@ class Pricing:
 
     def __init__(self, model: Model) -> None:
         self._graphs = [search_graph(model.network, each.banned) for each in model.problem.classes]
-        self._extremes = [
-            _extreme_pairs(model.pairs[begin:end])
-            for begin, end in zip(model.class_start[:-1], model.class_start[1:], strict=True)
+        by_class = np.split(model.pairs, model.class_start[1:-1])
+        self._vots = [
+            pairs if varies_by_pair(each.vot) else pairs[:1]
+            for each, pairs in zip(model.problem.classes, by_class, strict=True)
         ]
         self._local = threading.local()
 
@@ -85,10 +87,10 @@ class Pricing:
                 model.knots,
                 time,
                 known,
-                *_weight_range(extremes, model.knots, tolerance),
+                *_weight_range(vots, model.knots, tolerance),
                 float(least_gain),
             )
-            for time, extremes in zip(times, self._extremes, strict=True)
+            for time, vots in zip(times, self._vots, strict=True)
         ]
         least_time = np.empty(len(model.pairs))
         parts = model.each_block(
@@ -126,14 +128,6 @@ class Pricing:
             found.price[:paths].copy(),
             found.flow[:paths].copy(),
         )
-
-
-def _extreme_pairs(pairs: Records) -> Records:
-    """One of a class's pairs for each distinct VOT distribution; mostly there is just one."""
-    fields = ("mean_weight", "vot_location", "vot_spread")
-    if len(pairs) and all(np.ptp(pairs[field]) == 0 for field in fields):
-        return pairs[:1]
-    return pairs
 
 
 def _weight_range(pairs: Records, knots: Records, tolerance: float) -> tuple[float, float]:

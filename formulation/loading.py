@@ -7,7 +7,7 @@ import numpy as np
 from .arrays import Floats, Record, Records
 from .compiled import kernel
 from .model import Block, Model
-from .paths import PathSet, same_price
+from .paths import PathSet, same_price, total_flow
 from .weights import weight_integral
 
 
@@ -58,9 +58,7 @@ def price_cost(
 
     J_bic = q P_m F(1) - sum over price boundaries of (P_(i+1) - P_i) q F(Q_i / q)
     """
-    trips = 0.0
-    for path in range(begin, end):
-        trips += flow[path]
+    trips = total_flow(flow, begin, end)
     if trips <= 0.0:
         return 0.0, 0.0
     cost, below = price[begin] * pair.mean_weight, 0.0

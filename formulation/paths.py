@@ -91,6 +91,14 @@ def same_price(cheaper: float, dearer: float) -> bool:
 
 
 @kernel
+def total_flow(flow: Floats, begin: int, end: int) -> float:
+    total = 0.0
+    for path in range(begin, end):
+        total += flow[path]
+    return total
+
+
+@kernel
 def path_sum(paths: PathSet, path: int, by_link: Floats) -> float:
     total = 0.0
     for place in range(paths.start[path], paths.start[path + 1]):

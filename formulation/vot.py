@@ -77,3 +77,8 @@ class Quantiles(Immutable):
 
 
 Vot = Constant | LogNormal | Uniform | Quantiles
+
+
+def varies_by_pair(vot: Vot) -> bool:
+    parameters = [] if isinstance(vot, Quantiles) else vars(vot).values()
+    return any(np.size(value) > 1 and np.ptp(value) > 0 for value in parameters)

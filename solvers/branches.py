@@ -1,6 +1,6 @@
-"""Paths without the links that all paths of their pair share.
+"""Each pair's paths as PET reads them: without the links that they all share.
 
-That shared trunk cancels in every transfer, and is most of a path. Only elastic pairs keep theirs.
+That shared trunk cancels in every transfer, and is most of a path. Only elastic pairs need theirs.
 """
 
 from typing import NamedTuple
@@ -9,79 +9,74 @@ import numpy as np
 
 from ..formulation.arrays import Floats, Ints, Records
 from ..formulation.compiled import kernel
-from ..formulation.model import Block, Model
-from ..formulation.pairs import FIXED
-from ..formulation.paths import PathSet
+from ..formulation.model import Model
+from ..formulation.pairs import CONSTANT, FIXED
+from ..formulation.paths import PathSet, same_price
+from .bundles import Bundles
+
+BRANCH = np.dtype(
+    [
+        ("begin", np.int64),  # the branch is links[begin:end]
+        ("end", np.int64),
+        ("extra_time", np.float64),  # what the path's class of trips alone spends on it
+        ("class_begin", np.int32),  # the paths of its price class
+        ("class_end", np.int32),
+    ]
+)
 
 
 class Branches(NamedTuple):
+    """With one VOT for all trips, a price is just more time, and all paths form one class."""
+
     pairs: Records
     knots: Records
     first: Ints
     price: Floats
     flow: Floats
-    """The path set's own array: moving flow here moves it there."""
-    extra_time: Floats
-    """By path: what its class alone spends on it."""
-    begin: Ints
-    end: Ints
-    """A path's branch is links[begin:end]."""
+    """The bundles' own array: moving flow here moves it there."""
+    paths: Records
     trunk_end: Ints
     """By pair; the trunk follows the branch of the pair's last path."""
     links: Ints
 
 
-def split_branches(model: Model, paths: PathSet) -> Branches:
-    count = len(paths.flow)
-    has_extra_time = model.extra_time.any()
+def split_branches(model: Model, bundles: Bundles, extra_time: Floats | None) -> Branches:
+    """`extra_time` is by path of the whole path set."""
+    shared = bundles.paths
     branches = Branches(
-        pairs=model.pairs,
+        pairs=bundles.pairs,
         knots=model.knots,
-        first=paths.first,
-        price=paths.price,
-        flow=paths.flow,
-        extra_time=model.path_sums(paths, model.extra_time) if has_extra_time else np.zeros(count),
-        begin=np.empty(count, np.int64),
-        end=np.empty(count, np.int64),
-        trunk_end=np.empty(len(model.pairs), np.int64),
-        links=np.empty(len(paths.links), np.uint32),
+        first=shared.first,
+        price=shared.price,
+        flow=shared.flow,
+        paths=np.zeros(len(shared.flow), BRANCH),
+        trunk_end=np.empty(len(bundles.pairs), np.int64),
+        links=np.empty(len(shared.links) + 1, np.uint32),
     )
-    links = model.network.link_count
-    model.each_block(lambda block: _split(block, paths, branches, np.zeros(links, np.int64)))
+    if extra_time is not None:
+        branches.paths["extra_time"] = extra_time[bundles.source]
+    _split(shared, branches, np.zeros(model.network.link_count, np.int64))
     return branches
 
 
-def movable_pairs(model: Model, paths: PathSet) -> Ints:
-    """The pairs with a choice of path, or of how much to travel."""
-    counts = np.diff(paths.first)
-    if model.is_elastic:
-        counts = counts * np.where(model.pairs["demand_kind"] == FIXED, 1, 2)
-    return np.flatnonzero(counts > 1)
-
-
 @kernel
-def _split(block: Block, paths: PathSet, branches: Branches, run: Ints) -> None:
-    """Each block packs its branches at the start of the room that its whole paths would take."""
-    at = paths.start[paths.first[block.begin]]
-    for pair in range(block.begin, block.end):
-        first, stop = paths.first[pair], paths.first[pair + 1]
-        is_elastic = branches.pairs[pair].demand_kind != FIXED
-        if stop - first < (1 if is_elastic else 2):
-            continue
+def _split(paths: PathSet, branches: Branches, run: Ints) -> None:
+    at = 0
+    for number, pair in enumerate(branches.pairs):
+        first, stop = paths.first[number], paths.first[number + 1]
         _mark_trunk(paths, first, stop, run)
         for path in range(first, stop):
-            branches.begin[path] = at
+            branches.paths[path].begin = at
             for place in range(paths.start[path], paths.start[path + 1]):
-                link = np.uint32(paths.links[place])
-                branches.links[at] = link
-                at += run[link] != stop
-            branches.end[path] = at
-        if is_elastic:
+                branches.links[at] = paths.links[place]
+                at += run[branches.links[at]] != stop
+            branches.paths[path].end = at
+        if pair.demand_kind != FIXED:
             for place in range(paths.start[first], paths.start[first + 1]):
-                if run[paths.links[place]] == stop:
-                    branches.links[at] = paths.links[place]
-                    at += 1
-        branches.trunk_end[pair] = at
+                branches.links[at] = paths.links[place]
+                at += run[branches.links[at]] == stop
+        branches.trunk_end[number] = at
+        _mark_classes(branches, first, stop, pair.vot_kind == CONSTANT)
 
 
 @kernel
@@ -93,3 +88,13 @@ def _mark_trunk(paths: PathSet, first: int, stop: int, run: Ints) -> None:
         for place in range(paths.start[path], paths.start[path + 1]):
             link = np.uint32(paths.links[place])
             run[link] += run[link] == path
+
+
+@kernel
+def _mark_classes(branches: Branches, first: int, stop: int, is_one_class: bool) -> None:
+    begin, price = first, branches.price
+    for end in range(first + 1, stop + 1):
+        if end == stop or not (is_one_class or same_price(price[end - 1], price[end])):
+            for path in range(begin, end):
+                branches.paths[path].class_begin, branches.paths[path].class_end = begin, end
+            begin = end

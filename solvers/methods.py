@@ -3,12 +3,10 @@
 from collections.abc import Callable
 from typing import NamedTuple
 
-import numpy as np
-
 from ..formulation.dependence import has_class_times, has_moving_prices
 from ..formulation.errors import InputError
 from ..formulation.problem import Problem
-from ..formulation.vot import Quantiles
+from ..formulation.vot import varies_by_pair
 
 EXACT_PAIRS = 2_000
 """`auto` takes the exact solver up to so many pairs, all classes counted."""
@@ -39,14 +37,9 @@ def has_noise(problem: Problem) -> bool:
     return any(each.noise and each.noise.variance_per_time > 0 for each in problem.classes)
 
 
-def _has_vot_by_pair(problem: Problem) -> bool:
-    vots = [each.vot for each in problem.classes if not isinstance(each.vot, Quantiles)]
-    return any(np.unique(value).size > 1 for vot in vots for value in vars(vot).values())
-
-
 _FEATURES: dict[str, Callable[[Problem], bool]] = {
     NOISE: has_noise,
-    VOT_BY_PAIR: _has_vot_by_pair,
+    VOT_BY_PAIR: lambda problem: any(varies_by_pair(each.vot) for each in problem.classes),
     MOVING_PRICES: has_moving_prices,
     INTERACTIONS: lambda problem: problem.interactions is not None,
     CLASS_TIMES: has_class_times,

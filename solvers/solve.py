@@ -130,7 +130,7 @@ def run(
         time_limit=options.time_limit or math.inf,
         on_iteration=on_iteration,
     )
-    with _deferring_interrupt(monitor.interrupt):
+    with deferring_interrupt(monitor.interrupt):
         state = _equilibrium(problem, method, options, monitor, earlier)
     return result_of(state, monitor, method, reason)
 
@@ -206,7 +206,7 @@ def _solve_exactly(options: Options, model: Model, monitor: Monitor, start: Star
 
 
 @contextmanager
-def _deferring_interrupt(interrupt: threading.Event) -> Iterator[None]:
+def deferring_interrupt(interrupt: threading.Event) -> Iterator[None]:
     """The first Ctrl-C asks the solver to finish; the second one stops it where it is."""
     in_charge = threading.current_thread() is threading.main_thread()
     if not in_charge or signal.getsignal(signal.SIGINT) is not signal.default_int_handler:

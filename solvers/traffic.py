@@ -10,6 +10,9 @@ from ..formulation.compiled import kernel
 from ..formulation.delay import delay_terms, time_and_slope
 from ..formulation.model import Model
 
+ROUNDING = 4e-16
+MOST_CORRECTIONS = 8
+
 ROW = np.dtype(
     [
         ("pressure", np.float64),  # w + penalty (usage - bound); the row charges its positive part
@@ -74,6 +77,33 @@ def traffic_at(model: Model, flow: Floats, lagrangian: AugmentedLagrangian) -> T
         by_link=entries[np.argsort(limits.link, kind="stable")],
         link_entries=offsets(np.bincount(limits.link, minlength=len(flow))),
     )
+
+
+@kernel
+def mark(move: Move, links: Ints, begin: int, end: int, part: float) -> None:
+    """Add a part to some links, which `collect` must then take into the move."""
+    for place in range(begin, end):
+        move.mark[links[place]] += part
+
+
+@kernel
+def collect(move: Move, links: Ints, begin: int, end: int, size: int) -> int:
+    """Append the marked ones among some links to the move, and return its new size."""
+    for place in range(begin, end):
+        link = links[place]
+        move.links[size], move.part[size] = link, move.mark[link]
+        size += move.mark[link] != 0.0
+        move.mark[link] = 0.0
+    return size
+
+
+@kernel
+def has_overshot(amount: float, slope: float, rise: float, time: float) -> bool:
+    """Did a time rise much more than its slope foretold, as at a limit or on an empty link?
+
+    A correction then takes the steeper of the tangent and the chord, so it stays between the two.
+    """
+    return amount != 0.0 and abs(rise) > 1.5 * abs(slope * amount) + 100.0 * ROUNDING * time
 
 
 @kernel
