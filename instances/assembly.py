@@ -1,6 +1,7 @@
 """From a scenario's checked keys to its `Problem`."""
 
 import numpy as np
+import pyarrow as pa
 
 from ..formulation.errors import InputError
 from ..formulation.problem import Problem
@@ -50,6 +51,7 @@ def assemble(keys: ScenarioKeys, sources: Sources, name: str) -> Problem:
         name=name,
     )
     check_plausibility(problem, sources.notes)
+    pa.default_memory_pool().release_unused()
     return problem.replace(notes=tuple(sources.notes.lines), input_hashes=sources.hashes)
 
 

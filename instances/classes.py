@@ -16,7 +16,7 @@ from .pair_tables import PairValues
 from .reach import connected
 from .sources import Sources
 from .trips import routed_trips
-from .vot_keys import read_vots
+from .vots import read_vots
 
 REFERENCE_TIME = ("reference_time", "mean_generalised_time")
 

@@ -41,15 +41,31 @@ def read_delimited(text: str, name: str, expected: Collection[str]) -> Table:
 
 
 def from_rows(
-    rows: list[Row], name: str, expected: Collection[str], line_word: str = "line"
+    rows: list[Row], name: str, expected: Collection[str], *, is_sheet: bool = False
 ) -> Table:
     """The table whose header is among the first of these rows, none of which is blank."""
     if not rows:
         raise InputError(f"{name} is empty. It needs a header and rows.")
+    line_word = "row" if is_sheet else "line"
     start = _find_header(rows[:_SAMPLED_ROWS], expected)
-    header = [cell.strip() for cell in rows[start][1]]
-    body = [row for row in rows[start + 1 :] if row[1] != rows[start][1] or _is_numeric(row[1])]
-    return build_table(name, header, body, line_word)
+    header = rows[start][1]
+    _check_title(rows[: start + 1], f"{name}, {line_word}")
+    body = [row for row in rows[start + 1 :] if row[1] != header or _is_numeric(header)]
+    if is_sheet:  # Its cells cannot shift, so whatever stands beside the table is a remark.
+        body = [(line, cells[: _width(header)]) for line, cells in body]
+        body = [row for row in body if _width(row[1])]
+    if not header[0].strip():
+        margin = min(len(cells) - _width(cells[::-1]) for _, cells in [rows[start], *body])
+        header, body = header[margin:], [(line, cells[margin:]) for line, cells in body]
+    return build_table(name, [cell.strip() for cell in header], body, line_word)
+
+
+def _check_title(rows: list[Row], where: str) -> None:
+    """What stands above the header, which is the last of these rows, must not be data."""
+    *title, (_, header) = rows
+    for line, cells in title:
+        if _width(cells) == _width(header) > 1 and _is_numeric(cells):
+            raise InputError(f"{where} {line}: data stands above the header. Put the header first.")
 
 
 def build_table(name: str, header: list[str], body: list[Row], line_word: str = "line") -> Table:
@@ -153,7 +169,9 @@ def _read_regular(text: str, name: str, separator: str, expected: Collection[str
     rows = _sample(text, separator)
     if not rows or separator == " " or f'{separator} "' in text or "\n# " in text:
         return None
-    line, header = rows[_find_header(rows, expected)]
+    start = _find_header(rows, expected)
+    _check_title(rows[: start + 1], f"{name}, line")
+    line, header = rows[start]
     names = [str(position) for position in range(len(header))]
     try:
         cells = arrow_csv.read_csv(

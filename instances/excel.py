@@ -33,7 +33,7 @@ def read_sheet(content: bytes, name: str, expected: Collection[str], sheet: str 
         ) from None
     width = max((len(cells) for _, cells in rows), default=0)
     rows = [(line, cells + [""] * (width - len(cells))) for line, cells in rows]
-    return from_rows(rows, name if sheet is None else f"{name} [{sheet}]", expected, "row")
+    return from_rows(rows, name if sheet is None else f"{name} [{sheet}]", expected, is_sheet=True)
 
 
 def _read_rows(content: bytes, name: str, sheet: str | None) -> list[Row]:

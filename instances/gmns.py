@@ -4,7 +4,8 @@ import re
 from pathlib import Path
 
 from ..formulation.errors import InputError
-from .schema import NetworkKeys, TableFile
+from .keys import TableFile
+from .schema import NetworkKeys
 from .sources import Sources
 from .units import METRES, METRES_PER_HOUR, Units, unit_named
 from .uses import split_uses

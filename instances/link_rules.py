@@ -4,8 +4,9 @@ import numpy as np
 
 from ..formulation.network import Network
 from ..formulation.problem import Interactions, LinearConstraint, ManagedToll
+from .keys import TableFile
 from .link_tables import LINK_ID, links_by_id, links_named
-from .schema import ConstraintKeys, ManagedTollKeys, TableFile
+from .schema import ConstraintKeys, ManagedTollKeys
 from .sources import Sources
 
 OTHER_LINK_ID = ("other_link_id", "other_link", "other")

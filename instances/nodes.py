@@ -10,10 +10,10 @@ import pandas as pd
 
 from ..formulation.arrays import Bools, Floats, Labels
 from ..formulation.errors import InputError
+from .keys import TableFile
 from .labels import locate
 from .messages import counted, listing
 from .reading import from_frame
-from .schema import TableFile
 from .sources import Sources
 from .table import Table
 from .text import decode

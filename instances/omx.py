@@ -9,9 +9,9 @@ import pyarrow as pa
 
 from ..formulation.arrays import Floats, Labels
 from ..formulation.errors import InputError
+from .keys import PairFile
 from .labels import as_labels
 from .messages import Notes, listing, quoted, suggestion
-from .schema import PairFile
 from .size_limits import MAX_PAIRS, MAX_ZONES, check_size
 
 

@@ -8,10 +8,10 @@ import pandas as pd
 from ..formulation.arrays import Bools, Ints, Labels
 from ..formulation.errors import InputError
 from ..formulation.vot import ByPair
+from .keys import ParameterFile
 from .labels import locate
 from .messages import counted, listing
 from .pair_tables import read_pairs
-from .schema import ParameterFile
 from .sources import Sources
 
 

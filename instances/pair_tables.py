@@ -9,9 +9,9 @@ import pandas as pd
 
 from ..formulation.arrays import Floats, Ints, Labels
 from ..formulation.errors import InputError
+from .keys import PairFile
 from .labels import labels_of, locate
 from .messages import counted, listing, quoted
-from .schema import PairFile
 from .size_limits import MAX_PAIRS, check_size
 from .sources import Sources
 from .table import Table, column_key

@@ -6,9 +6,9 @@ from collections.abc import Collection
 from pathlib import Path
 
 from ..formulation.errors import InputError
+from .keys import TableFile
 from .messages import Notes, quoted, suggestion
 from .reading import from_frame, parse_table
-from .schema import TableFile
 from .table import Table
 from .text import read_bytes
 

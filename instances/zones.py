@@ -28,7 +28,7 @@ def with_zones(roads: Roads, named: Labels, keys: NetworkKeys, notes: Notes) -> 
         # In GMNS every node may name the zone that it lies in; a centroid then stands for them all.
         zone_of_node[np.isin(zone_of_node, zone_of_node[nodes.centroid]) & ~nodes.centroid] = -1
     else:
-        is_zone = _zone_nodes(roads, named)
+        is_zone = _zone_nodes(roads, named, None if keys.zones else roads.zone_count)
         zone_ids = network.node_ids[is_zone]
         zone_of_node = np.where(is_zone, np.cumsum(is_zone) - 1, -1)
     check_size("the network", len(zone_ids), MAX_ZONES, "zones")
@@ -52,10 +52,12 @@ def _by_zone_id(roads: Roads, named: Labels, keys: NetworkKeys, notes: Notes) ->
     return False
 
 
-def _zone_nodes(roads: Roads, named: Labels) -> Bools:
+def _zone_nodes(roads: Roads, named: Labels, count: int | None) -> Bools:
     node_ids = roads.network.node_ids
-    if roads.zone_count and node_ids.dtype != object and node_ids[0] <= roads.zone_count:
-        return np.asarray(node_ids <= roads.zone_count)
+    if count and count != len(node_ids) and node_ids.dtype != object and node_ids[0] <= count:
+        return np.asarray(node_ids <= count)
+    if count == len(node_ids) <= MAX_ZONES:
+        return np.ones(count, bool)
     is_zone = roads.nodes.centroid.copy()
     nodes = locate(named, node_ids)
     is_zone[nodes[nodes >= 0]] = True

@@ -55,6 +55,7 @@ def test_a_file_reads_the_same_however_it_was_saved(write, form):
     ("content", "message"),
     [
         ("", "is empty"),
+        ("1,2\nlink_id,toll\n3,4\n", "line 1: data stands above the header"),
         ("link_id,tol\n1,2\n", "no column 'toll'.*Did you mean 'tol'"),
         ("link_id,toll,Toll\n1,2,3\n", "two columns 'toll' and 'Toll'"),
         ("link_id,toll\n1,0,5\n2,1\n", "line 2: 3 cells under a header of 2"),
@@ -151,7 +152,7 @@ def workbook(path, **sheets):
 
 
 def test_a_workbook_with_a_title_and_numbers_typed_as_text(tmp_path):
-    rows = [["Tolls"], [], ["Link ID", "Toll"], [1, " 0.5"], [2.0, 1.125]]
+    rows = [["Tolls"], [], ["Link ID", "Toll"], [1, " 0.5", None, "a remark"], [2.0, 1.125]]
     assert tolls(workbook(tmp_path / "t.xlsx", tolls=rows)) == ([1, 2], [0.5, 1.125])
 
 

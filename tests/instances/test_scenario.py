@@ -15,7 +15,8 @@ import pytest
 
 from pricetime import InputError, InputWarning, Scenario, load
 from pricetime.formulation.network import BPR, CONICAL
-from pricetime.instances import schema
+from pricetime.instances import keys as building_blocks
+from pricetime.instances import schema, vot_schema
 from pricetime.instances.examples import copy_example
 from support.inputs import VOT, build, refusal, triangle, trips
 
@@ -91,8 +92,9 @@ def test_every_key_is_in_a_frozen_scenario_and_in_the_manual():
 
     tables = [
         kind
-        for kind in vars(schema).values()
-        if isinstance(kind, type) and issubclass(kind, schema.Keys)
+        for module in (building_blocks, schema, vot_schema)
+        for kind in vars(module).values()
+        if isinstance(kind, type) and issubclass(kind, building_blocks.Keys)
     ]
     known = {field.alias or name for kind in tables for name, field in kind.model_fields.items()}
     known -= {"distribution", "function"}  # Python objects, which a file cannot hold.

@@ -110,7 +110,9 @@ def test_nodes_below_the_first_through_node_may_not_be_crossed(write):
 
 
 def test_only_the_first_nodes_are_zones(write):
-    assert "no zone 3" in refusal(write("net", NET.replace("ZONES> 3", "ZONES> 2")))
+    path = write("net", NET.replace("ZONES> 3", "ZONES> 2"))
+    assert "no zone 3" in refusal(path)
+    assert build(path, zones="node_id").pair_count == 1
 
 
 @pytest.mark.parametrize(

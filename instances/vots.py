@@ -8,20 +8,22 @@ from ..formulation import tabulation
 from ..formulation.arrays import Floats
 from ..formulation.errors import InputError
 from ..formulation.vot import Constant, LogNormal, Quantiles, Uniform, Vot
-from . import schema
+from . import vot_schema
+from .keys import MAX_SIGMA
 from .messages import quoted, suggestion
 from .pair_parameters import ClassPairs
+from .schema import ClassKeys
 
 Part = tuple[float, Vot]
 """A share of a class's trips, and their VOT."""
 
 
-def read_vots(keys: schema.ClassKeys, pairs: ClassPairs) -> list[Part]:
+def read_vots(keys: ClassKeys, pairs: ClassPairs) -> list[Part]:
     """One part for each discrete value, and one for all that is continuous."""
     vot = keys.vot
-    if isinstance(vot, schema.DiscreteVot):
+    if isinstance(vot, vot_schema.DiscreteVot):
         shares, components = vot.shares, [Constant(value) for value in vot.values]
-    elif isinstance(vot, schema.MixtureVot):
+    elif isinstance(vot, vot_schema.MixtureVot):
         shares, components = vot.shares, [_component(part, pairs) for part in vot.components]
     else:
         shares, components = [1.0], [_component(vot, pairs)]
@@ -36,28 +38,28 @@ def read_vots(keys: schema.ClassKeys, pairs: ClassPairs) -> list[Part]:
         raise InputError(f"class {keys.name!r}, {key}: {error}") from None
 
 
-def _component(keys: schema.VotKeys, pairs: ClassPairs) -> Any:
+def _component(keys: vot_schema.VotKeys, pairs: ClassPairs) -> Any:
     """A `Vot`, or a frozen scipy distribution."""
     match keys:
-        case schema.ConstantVot():
+        case vot_schema.ConstantVot():
             return Constant(pairs.parameter(keys.value, "value", "vot"))
-        case schema.LogNormalVot():
+        case vot_schema.LogNormalVot():
             return _lognormal(keys, pairs)
-        case schema.UniformVot():
+        case vot_schema.UniformVot():
             low, high = pairs.parameter(keys.low, "low"), pairs.parameter(keys.high, "high")
             pairs.refuse(high < low, "vot.high is below vot.low", "Swap or correct them.")
             return Uniform(low, high)
-        case schema.QuantilesVot():
+        case vot_schema.QuantilesVot():
             return Quantiles(np.array(keys.shares, float), np.array(keys.values, float))
-    assert isinstance(keys, schema.ScipyVot)
+    assert isinstance(keys, vot_schema.ScipyVot)
     return _frozen(keys, f"class {pairs.names[-1]!r}, vot")
 
 
-def _lognormal(keys: schema.LogNormalVot, pairs: ClassPairs) -> LogNormal:
+def _lognormal(keys: vot_schema.LogNormalVot, pairs: ClassPairs) -> LogNormal:
     sigma = pairs.parameter(keys.sigma, "sigma", zero=True)
     pairs.refuse(
-        sigma > schema.MAX_SIGMA,
-        f"vot.sigma is above {schema.MAX_SIGMA:g}",
+        sigma > MAX_SIGMA,
+        f"vot.sigma is above {MAX_SIGMA:g}",
         "It is the deviation of ln VOT, usually between 0.3 and 1.",
     )
     if keys.median is not None:
@@ -66,7 +68,7 @@ def _lognormal(keys: schema.LogNormalVot, pairs: ClassPairs) -> LogNormal:
     return LogNormal(pairs.parameter(keys.mean, "mean"), sigma)
 
 
-def _frozen(keys: schema.ScipyVot, where: str) -> Any:
+def _frozen(keys: vot_schema.ScipyVot, where: str) -> Any:
     from scipy import stats
 
     frozen = keys.distribution
@@ -99,28 +101,28 @@ def _frozen(keys: schema.ScipyVot, where: str) -> Any:
     return frozen
 
 
-def _mixture(parts: list[tuple[float, Any]], tradeoff: schema.TradeoffKeys | None) -> Part:
+def _mixture(parts: list[tuple[float, Any]], tradeoff: vot_schema.TradeoffKeys | None) -> Part:
     shares = [share for share, _ in parts]
     if len(parts) == 1:
         return shares[0], _equivalent(parts[0][1], tradeoff)
     return sum(shares), tabulation.mix([_table(part, tradeoff) for _, part in parts], shares)
 
 
-def _equivalent(vot: Any, tradeoff: schema.TradeoffKeys | None) -> Vot:
+def _equivalent(vot: Any, tradeoff: vot_schema.TradeoffKeys | None) -> Vot:
     """The distribution of 1 / tau(v), in closed form wherever it has one."""
     if tradeoff is None and isinstance(vot, Vot):
         return vot
     if isinstance(vot, Constant) and tradeoff is not None:
         return _constant(vot.value, tradeoff)
-    if isinstance(vot, LogNormal) and isinstance(tradeoff, schema.PowerTradeoff):
+    if isinstance(vot, LogNormal) and isinstance(tradeoff, vot_schema.PowerTradeoff):
         sigma = abs(tradeoff.exponent) * vot.sigma
-        if np.any(sigma > schema.MAX_SIGMA):
-            raise InputError(f"sigma times the exponent is above {schema.MAX_SIGMA:g}. Lower one.")
+        if np.any(sigma > MAX_SIGMA):
+            raise InputError(f"sigma times the exponent is above {MAX_SIGMA:g}. Lower one.")
         return LogNormal(_constant(vot.median, tradeoff).value * np.exp(sigma**2 / 2), sigma)
     return _table(vot, tradeoff)
 
 
-def _constant(value: float | Floats, tradeoff: schema.TradeoffKeys | None) -> Constant:
+def _constant(value: float | Floats, tradeoff: vot_schema.TradeoffKeys | None) -> Constant:
     if tradeoff is None:
         return Constant(value)
     with np.errstate(all="ignore"):
@@ -130,7 +132,7 @@ def _constant(value: float | Floats, tradeoff: schema.TradeoffKeys | None) -> Co
     return Constant(vot if np.ndim(value) else float(vot[0]))
 
 
-def _table(vot: Any, tradeoff: schema.TradeoffKeys | None) -> Quantiles | Constant:
+def _table(vot: Any, tradeoff: vot_schema.TradeoffKeys | None) -> Quantiles | Constant:
     if isinstance(vot, LogNormal | Uniform):
         if np.ndim(vot.quantile(0.25)):
             raise InputError(
@@ -157,16 +159,16 @@ def _table(vot: Any, tradeoff: schema.TradeoffKeys | None) -> Quantiles | Consta
                 )
     if tradeoff is None:
         return tabulation.tabulate(attribute)
-    kinks = tradeoff.values if isinstance(tradeoff, schema.TableTradeoff) else ()
+    kinks = tradeoff.values if isinstance(tradeoff, vot_schema.TableTradeoff) else ()
     return tabulation.tabulate(attribute, _function(tradeoff), kinks)
 
 
-def _function(keys: schema.TradeoffKeys) -> tabulation.Function:
+def _function(keys: vot_schema.TradeoffKeys) -> tabulation.Function:
     """tau over an array of v, in hours for each unit of money."""
     match keys:
-        case schema.PowerTradeoff():
+        case vot_schema.PowerTradeoff():
             return lambda value: keys.factor * value**keys.exponent
-        case schema.TableTradeoff():
+        case vot_schema.TableTradeoff():
             return lambda value: np.interp(value, keys.values, keys.tau)
 
     def tau(value: Floats) -> Floats:
