@@ -1,10 +1,11 @@
 """The solves that an analysis makes on its way."""
 
 import warnings
+from collections.abc import Callable
 from typing import NamedTuple
 
 from ..decomposition.gap import Evaluation
-from ..decomposition.monitor import INTERRUPTED
+from ..decomposition.monitor import INTERRUPTED, Iteration
 from ..formulation.errors import ConvergenceWarning, InputError
 from ..formulation.problem import Problem
 from ..solvers.result import Result, state_of
@@ -32,13 +33,15 @@ def equilibrium(
     threads: int | None = None,
     start: Equilibrium | None = None,
     warn: bool = True,
+    on_iteration: Callable[[Iteration, Evaluation], None] | None = None,
 ) -> Equilibrium:
     """Solve with PET. Ctrl-C is raised again, so that it stops the analysis and not one solve.
 
     A caller who turns off `warn` reports `result.converged` in its own way.
     """
     earlier = start.result if start else None
-    result = run(problem, Options(method="pet", gap=gap, threads=threads, warm_start=earlier))
+    options = Options(method="pet", gap=gap, threads=threads, warm_start=earlier)
+    result = run(problem, options, on_iteration)
     if result.status == INTERRUPTED:
         raise KeyboardInterrupt
     if warn and not result.converged:
@@ -52,3 +55,37 @@ def equilibrium(
 def check_scenario(scenario: object) -> None:
     if not isinstance(scenario, Problem):
         raise InputError(f"Expected a Scenario, not {scenario!r}. Read a file with pricetime.load.")
+
+
+class Solves:
+    """A series of solves, each warm from the one before, with one warning for all that fall short."""
+
+    def __init__(
+        self, gap: float, threads: int | None, on_solve: Callable[[str], None] | None
+    ) -> None:
+        self._gap, self._threads, self._on_solve = gap, threads, on_solve
+        self._last: Equilibrium | None = None
+        self._missed: list[float] = []
+        self.count = 0
+
+    def solve(self, problem: Problem, purpose: str) -> Equilibrium:
+        self.count += 1
+        if self._on_solve:
+            self._on_solve(f"solve {self.count}: {purpose}")
+        self._last = equilibrium(
+            problem, gap=self._gap, threads=self._threads, start=self._last, warn=False
+        )
+        if not self._last.result.converged:
+            self._missed.append(self._last.result.gap)
+        return self._last
+
+    def shortfalls(self) -> list[str]:
+        """Warn if any solve fell short of the gap, and return the warning as a note."""
+        if not self._missed:
+            return []
+        message = (
+            f"NOT CONVERGED to {self._gap:g} in {len(self._missed)} of {self.count} solves. "
+            f"The worst gap is {max(self._missed):.2e}."
+        )
+        warnings.warn(message, ConvergenceWarning, stacklevel=3)
+        return [message]

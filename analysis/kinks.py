@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ..decomposition.gap import Evaluation
 from ..formulation.arrays import Bools, Floats
 from ..instances.messages import listing
 from .adjoint import Partials, adjoint_of, partials_of, right_side, toll_factors
@@ -16,6 +17,20 @@ from .response import Change, Response, trip_time
 
 _NOISE = 1e-5
 """A null vector that keeps less than this of a random vector's effect has none."""
+
+
+class KinkWarning(UserWarning):
+    """A slope was asked for where the equilibrium has none, or a different one on each side."""
+
+
+def loose_limits(probe: Change, null: Change) -> Bools:
+    """By limit that is reached: do other multipliers fit the equilibrium too?"""
+    return np.abs(null.multiplier) > _NOISE * np.abs(probe.multiplier)
+
+
+def charging_limits(state: Evaluation) -> Bools:
+    """By row: is the multiplier more than the solver's error?"""
+    return state.multipliers > 1e-2 * precision(state) * trip_time(state)
 
 
 class Kinks:
@@ -45,8 +60,8 @@ class Kinks:
         self._mark(
             splits,
             "Kink in {}: paths of equal price and time differ in what they pay there, so a rise "
-            "and a cut sort their users by VOT in opposite ways. The slope given is an estimate "
-            "of the mean of the two sides.",
+            "and a cut sort their users by VOT in opposite ways. The slopes given leave that "
+            "sorting out, and may fit neither side; sweep gives both.",
         )
         pushing = self._pushing_along_null() & ~splits
         is_limit = np.array([each.kind == LIMIT for each in parameters], bool)
@@ -111,10 +126,9 @@ class Kinks:
     def _mark_grazed_limits(self) -> None:
         """A limit that is reached but charges nothing binds on one side only."""
         reached, state = self._response.reached, self._state
-        is_free = state.multipliers[reached] <= 1e-2 * precision(state) * trip_time(state)
-        is_unique = np.abs(self._null.multiplier) <= _NOISE * np.abs(self._probe.multiplier)
+        grazed = ~charging_limits(state)[reached] & ~loose_limits(self._probe, self._null)
         every_name = limit_names(state.model.problem)
-        if names := [every_name[row] for row in reached[is_free & is_unique]]:
+        if names := [every_name[row] for row in reached[grazed]]:
             self.at_kink[:] = True
             self.sentences.append(
                 f"Kink: the limit on {listing(names, len(names))} is just reached, with no "

@@ -30,24 +30,27 @@ class Slopes(NamedTuple):
     """The reasons, as sentences for the user."""
 
 
-def check_differentiable(problem: Problem) -> None:
-    """Refuse a scenario whose equilibrium is not the minimum of the program of theorem T4."""
-    check_scenario(problem)
+def obstacles(problem: Problem) -> str:
+    """What the scenario has beyond the program of theorem T4, in words; empty if nothing."""
     features = {
         methods.NOISE: methods.has_noise(problem),
         methods.INTERACTIONS: problem.interactions is not None,
         methods.CLASS_TIMES: has_class_times(problem),
         methods.MOVING_PRICES: has_moving_prices(problem),
     }
-    if present := [name for name, applies in features.items() if applies]:
+    return " and ".join(name for name, applies in features.items() if applies)
+
+
+def check_differentiable(problem: Problem) -> None:
+    check_scenario(problem)
+    if present := obstacles(problem):
         raise InputError(
-            f"Derivatives are not available for a scenario with {' or '.join(present)}. Use sweep, "
-            "which solves again at each value of a parameter."
+            f"Derivatives are not available for a scenario with {present}. Use sweep, which "
+            "solves again at each value of a parameter."
         )
 
 
 def linearise(state: Evaluation) -> Response:
-    check_differentiable(state.model.problem)
     return Response(Moves(UsedPaths(state)))
 
 
@@ -63,6 +66,7 @@ def slopes(
 ) -> Slopes:
     """The derivatives at an equilibrium that has paths, or at one that is already linearised."""
     response = state if isinstance(state, Response) else linearise(state)
+    check_differentiable(response.moves.used.state.model.problem)
     values = np.empty((len(outputs), len(parameters)))
     for row, output in enumerate(outputs):
         values[row] = derivatives(response, output, parameters)
