@@ -58,7 +58,7 @@ def check_scenario(scenario: object) -> None:
 
 
 class Solves:
-    """A series of solves, each warm from the one before, with one warning for all that fall short."""
+    """Solves that each start from the one before, with one warning for all that fall short."""
 
     def __init__(
         self, gap: float, threads: int | None, on_solve: Callable[[str], None] | None

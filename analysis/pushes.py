@@ -77,7 +77,7 @@ class Pushes:
 
     @cached_property
     def _path_prices(self) -> Floats:
-        """By path: the slope in its price, which costs each move the weight of those who make it."""
+        """By path: the slope in its price, which a move feels at its trips' weight."""
         moves, used = self._moves, self._used
         shift = self._adjoint.move_time[: moves.shift_count] * moves.weight
         slopes = self._mean_times[used.pair] * used.share * used.weight

@@ -15,7 +15,7 @@ def sensitivity(
         list[str] | None,
         typer.Option(
             metavar="NAME",
-            help="Such as welfare or flow.12; may be repeated. Default: revenue, trips, total_time.",
+            help="Such as flow.12; may be repeated. Default: revenue, trips and total_time.",
         ),
     ] = None,
     parameter: Annotated[
