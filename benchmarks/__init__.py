@@ -1,0 +1,1 @@
+"""Speed and memory, as ratios in one run. README.md in this folder says how to run them."""
