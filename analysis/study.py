@@ -1,0 +1,38 @@
+"""What sweeps and risk analyses share besides their runs."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..formulation.errors import InputError
+from ..formulation.problem import Problem
+from ..solvers.methods import METHODS
+from ..solvers.solve import Options
+from .outputs import REVENUE, Output, find_outputs
+
+
+def outputs_named(problem: Problem, names: str | Iterable[str]) -> list[Output]:
+    if not (outputs := find_outputs(problem, names)):
+        raise InputError(f"Give at least one output, such as {REVENUE}.")
+    return outputs
+
+
+def tolled_links(problem: Problem) -> list[int]:
+    managed = [each.link for each in problem.managed_tolls]
+    return sorted({*np.flatnonzero(problem.network.toll).tolist(), *managed})
+
+
+def provenance(
+    problem: Problem, options: Options, statuses: pd.Series, units: Mapping[str, str]
+) -> dict[str, Any]:
+    """The keys of a study's index that say what was solved, and how it went."""
+    return {
+        "runs": statuses.value_counts().to_dict(),
+        "scenario": problem.name,
+        "method": options.method,
+        "requested_gap": options.gap or METHODS[options.method].gap,
+        "units": dict(units),
+        "input_hashes": dict(problem.input_hashes),
+    }
