@@ -11,8 +11,8 @@ from ..formulation.arrays import Floats
 from .input_errors import InputErrors
 
 DELTA, MONTE_CARLO = "delta", "monte_carlo"
-_NOISE = 1e-9
-"""A deviation this small beside the mean is rounding, and is not shared out."""
+_ROUNDING = 1e-10
+"""A deviation this small beside the mean is none, as on a link that is held at its limit."""
 
 
 class Spread(NamedTuple):
@@ -36,7 +36,7 @@ class Spread(NamedTuple):
 
     def shares(self, outputs: Sequence[str], errors: InputErrors) -> pd.DataFrame:
         parts = errors.variance_parts(self.slopes)
-        variance = parts.sum(axis=1) * (self.deviation > _NOISE * np.abs(self.mean))
+        variance = parts.sum(axis=1) * (self.deviation > _ROUNDING * np.abs(self.mean))
         return pd.DataFrame(
             {
                 "output": np.repeat(outputs, len(errors.parameters)),
@@ -51,6 +51,7 @@ def by_delta_method(base: Floats, slopes: Floats, errors: InputErrors) -> Spread
     """To first order each output is normal around its base value, with variance gᵀ Σ g."""
     slopes = np.where(np.isnan(slopes) & (errors.deviations == 0), 0.0, slopes)
     deviation = np.sqrt(errors.variance_parts(slopes).sum(axis=1).clip(min=0.0))
+    deviation[deviation < _ROUNDING * np.abs(base)] = 0.0
     return Spread(base, deviation, lambda share: base + ndtri(share) * deviation, slopes)
 
 

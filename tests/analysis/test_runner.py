@@ -147,7 +147,7 @@ def cluster():
 
 
 def test_a_cluster_gives_the_same_numbers_through_the_loss_of_a_worker_and_of_itself(
-    serial, cluster, tmp_path
+    serial, cluster, tmp_path, monkeypatch
 ):
     local, processes = cluster
     from distributed import SchedulerPlugin
@@ -166,6 +166,11 @@ def test_a_cluster_gives_the_same_numbers_through_the_loss_of_a_worker_and_of_it
     assert_same(table_of(scheduler=local.scheduler_address), serial)
     assert lost
     assert len(local.scheduler.workers) == 1
+
+    with monkeypatch.context() as patch:
+        patch.setattr(workers, "VERSION", "0.0")
+        with pytest.raises(InputError, match=r"a worker has pricetime .* Install pricetime"):
+            table_of([1], scheduler=local.scheduler_address)
 
     def close(done, _):
         if done == 3:
