@@ -141,14 +141,14 @@ def _find_separator(text: str, expected: Collection[str]) -> str:
         rows = rows[_find_header(rows, expected) :]
         header = rows[0][1]
         even = sum(len(cells) == len(header) for _, cells in rows) / len(rows)
-        known = _known_names(header, expected)
+        known = known_names(header, expected)
         splits = len(header) > 1 and (separator != " " or even > 0.5)
         return splits or known > 0, known, even if splits else 0.0
 
     return max(_SEPARATORS, key=merit)
 
 
-def _known_names(cells: Iterable[str], expected: Collection[str]) -> int:
+def known_names(cells: Iterable[str], expected: Collection[str]) -> int:
     return len({column_key(cell) for cell in cells} & {column_key(name) for name in expected})
 
 
@@ -156,7 +156,7 @@ def _find_header(rows: list[Row], expected: Collection[str]) -> int:
     """The first row with most expected names, or else the first that is as wide as the table."""
     usual = Counter(_width(cells) for _, cells in reversed(rows)).most_common(1)[0][0]
     wide = next(at for at, (_, cells) in enumerate(rows) if _width(cells) >= usual)
-    known = [_known_names(cells, expected) for _, cells in rows[: wide + 4]]
+    known = [known_names(cells, expected) for _, cells in rows[: wide + 4]]
     if max(known) >= min(2, usual):
         return known.index(max(known))
     return wide

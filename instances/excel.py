@@ -4,26 +4,30 @@ import io
 import warnings
 import zipfile
 from collections.abc import Collection
+from itertools import islice
 from typing import Any
 
 import openpyxl
 
 from ..formulation.errors import InputError
-from .delimited import Row, from_rows
-from .messages import quoted, suggestion
+from .delimited import Row, from_rows, known_names
+from .messages import Notes, quoted, suggestion
 from .size_limits import MAX_FILE_BYTES, check_size
 from .table import Table
 
+_HEADER_ROWS = 40
 _UNCALCULATED = "a formula with no saved value"
 
 
-def read_sheet(content: bytes, name: str, expected: Collection[str], sheet: str | None) -> Table:
+def read_sheet(
+    content: bytes, name: str, expected: Collection[str], sheet: str | None, notes: Notes
+) -> Table:
     try:
         with zipfile.ZipFile(io.BytesIO(content)) as archive:
             unpacked = sum(member.file_size for member in archive.infolist())
         check_size(name, unpacked, MAX_FILE_BYTES, "unpacked bytes")
         with warnings.catch_warnings(action="ignore"):  # About styles, which are not read.
-            rows = _read_rows(content, name, sheet)
+            rows = _read_rows(content, name, expected, sheet, notes)
     except InputError:
         raise
     except Exception as error:  # openpyxl lets through whatever its zip and XML readers raise.
@@ -36,11 +40,17 @@ def read_sheet(content: bytes, name: str, expected: Collection[str], sheet: str 
     return from_rows(rows, name if sheet is None else f"{name} [{sheet}]", expected, is_sheet=True)
 
 
-def _read_rows(content: bytes, name: str, sheet: str | None) -> list[Row]:
+def _read_rows(
+    content: bytes, name: str, expected: Collection[str], sheet: str | None, notes: Notes
+) -> list[Row]:
     values, formulas = (
         openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=calculated)
         for calculated in (True, False)
     )
+    fitting = [each.title for each in values.worksheets if _has_header(each, expected)]
+    if sheet is None and len(fitting) == 1 < len(values.worksheets):
+        sheet = fitting[0]
+        notes.add(f"{name}: the sheet {sheet!r} is read, as the only one with the right columns.")
     title = _choose_sheet(values, name, sheet)
     rows = []
     both = zip(_cells(values[title]), _cells(formulas[title]), strict=True)
@@ -54,6 +64,11 @@ def _read_rows(content: bytes, name: str, sheet: str | None) -> list[Row]:
 def _cells(sheet: Any) -> Any:
     sheet.reset_dimensions()  # Some programs state a smaller range than they fill.
     return sheet.iter_rows()
+
+
+def _has_header(sheet: Any, expected: Collection[str]) -> bool:
+    rows = islice(_cells(sheet), _HEADER_ROWS)
+    return any(known_names([str(cell.value) for cell in row], expected) > 1 for row in rows)
 
 
 def _as_text(saved: Any, written: Any) -> str:

@@ -29,14 +29,13 @@ def read_units(keys: NetworkKeys, is_gmns: bool, sources: Sources) -> Units:
     config, name = _read_config(keys.links, sources) if is_gmns else ({}, "")
     length = unit_named(keys.length_unit, METRES, "network.length_unit")
     speed = unit_named(keys.speed_unit, METRES_PER_HOUR, "network.speed_unit")
-    crs = keys.crs or config.get("crs")
     currency, tolls_per_currency = _currency(config.get("currency", ""), keys.currency)
     return Units(
         time=keys.time_unit,
         length=length or unit_named(config.get("long_length"), METRES, f"{name}, long_length"),
         speed=speed or unit_named(config.get("speed"), METRES_PER_HOUR, f"{name}, speed"),
         currency=currency,
-        crs=f"EPSG:{crs}" if crs and crs.isdigit() else crs or None,
+        crs=_crs(keys.crs or config.get("crs", "")),
         tolls_per_currency=tolls_per_currency,
     )
 
@@ -60,6 +59,12 @@ def _read_config(links: TableFile, sources: Sources) -> tuple[dict[str, str], st
     if len(table) != 1:
         raise InputError(f"{table.name} has {len(table)} rows. A GMNS config table has one.")
     return {name: table.texts(name)[0] for name in _CONFIG}, table.name
+
+
+def _crs(written: str) -> str | None:
+    """A bare number is an EPSG code, however a spreadsheet has dressed it."""
+    code = re.sub(r"[.,\s]", "", re.sub(r"[.,]00?$", "", written))
+    return f"EPSG:{code}" if code.isdigit() else written or None
 
 
 def _currency(of_tolls: str, wanted: str | None) -> tuple[str | None, float]:

@@ -44,7 +44,7 @@ def parse_table(
     if content.startswith(b"PK\x03\x04"):
         from .excel import read_sheet
 
-        table = read_sheet(content, name, expected, sheet)
+        table = read_sheet(content, name, expected, sheet, notes)
     elif sheet is not None:
         raise InputError(f"{name} is not an Excel workbook, so it has no sheets. Remove `sheet`.")
     elif content.startswith(b"PAR1"):

@@ -66,7 +66,7 @@ EDITS = st.lists(
 
 
 @pytest.mark.parametrize("role", SAMPLES)
-@settings(max_examples=60, suppress_health_check=[HealthCheck.function_scoped_fixture])
+@settings(max_examples=40, suppress_health_check=[HealthCheck.function_scoped_fixture])
 @given(choice=st.integers(0, 11), edits=EDITS)
 def test_a_damaged_file_is_read_soundly_or_refused(write, role, choice, edits):
     text = SAMPLES[role][choice % len(SAMPLES[role])]

@@ -163,6 +163,12 @@ def test_a_choice_of_sheets_is_never_made_silently(tmp_path):
     assert build(tolls={"file": path, "sheet": "night"}).network.toll[0] == 1
 
 
+def test_the_only_sheet_with_the_right_columns_is_read(tmp_path):
+    scenario = build(tolls=workbook(tmp_path / "t.xlsx", about=[["Draft"]], day=[EXPECTED, [1, 2]]))
+    assert scenario.network.toll[0] == 2
+    assert "the sheet 'day' is read" in scenario.notes[0]
+
+
 def test_a_formula_that_was_never_calculated_is_not_a_blank(tmp_path):
     with pytest.raises(InputError, match="row 2: toll is 'a formula with no saved value'"):
         tolls(workbook(tmp_path / "t.xlsx", tolls=[EXPECTED, [1, "=1+1"]]))

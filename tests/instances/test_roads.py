@@ -182,7 +182,7 @@ path,3,1,0,1,,,0,walk,
 
 @pytest.fixture
 def gmns(write):
-    write("config.csv", "dataset_name,long_length,speed,crs,currency\nX,mile,kph,3735,US cents\n")
+    write("config.csv", "dataset_name,long_length,speed,crs,currency\nX,mile,kph,3735.0,US cents\n")
     write("node.csv", "node_id,x_coord,y_coord,zone_id\n1,0,0,1\n2,1,0,NaN\n3,2,0,3\n")
     return write("link.csv", LINK)
 
