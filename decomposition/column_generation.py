@@ -13,12 +13,11 @@ import numpy as np
 from ..formulation.arrays import Floats
 from ..formulation.elasticity import demanded
 from ..formulation.errors import InfeasibleError, InputError
-from ..formulation.loading import load_paths
 from ..formulation.merging import merge
 from ..formulation.model import Model
 from ..formulation.pairs import FIXED
 from ..formulation.paths import PathSet
-from .cycles import negative_cycle
+from .cycles import without_cycles
 from .feasibility import decide, refute
 from .gap import Evaluation, SideConstraints, evaluate
 from .monitor import Monitor, Start
@@ -85,7 +84,7 @@ class _Generation:
             task = self._next_round(state, penalty * _PENALTY_GROWTH**self.penalty_rises)
             answer = self.master(task)
             paths = _conserving(model, task.paths._replace(flow=answer.flow))
-            side, cycle = self._without_cycles(paths, answer)
+            side, cycle = without_cycles(model, paths, answer.multipliers, answer.side)
             before, state = state, self._evaluate(paths, answer.multipliers, side)
             if monitor.must_stop and before.side.names == side.names:
                 state = min(before, state, key=lambda each: each.measures.worst)
@@ -153,28 +152,6 @@ class _Generation:
         if state.side.names and not self.only:
             raise _side_error(state)
         return False
-
-    def _without_cycles(self, paths: PathSet, answer: Answer) -> tuple[SideConstraints, list[int]]:
-        """Scale down the user's multipliers until the search is safe, and name a cycle if need be.
-
-        With few paths a multiplier can be far larger than it will be in the end.
-        """
-        model, side = self.model, answer.side
-        if np.min(side.surcharge) >= 0:
-            return side, []
-        time = model.link_time(load_paths(model, paths).link_flow(model))
-        time += model.limits.surcharge(answer.multipliers)
-        if not (cycle := negative_cycle(model, time + side.surcharge)):
-            return side, []
-        safe, unsafe = 0.0, 1.0
-        while unsafe - safe > 1e-3 * unsafe > 1e-18:
-            middle = (safe + unsafe) / 2
-            if found := negative_cycle(model, time + middle * side.surcharge):
-                unsafe, cycle = middle, found
-            else:
-                safe = middle
-        scaled = {"multipliers": safe * side.multipliers, "surcharge": safe * side.surcharge}
-        return replace(side, **scaled), cycle
 
 
 def _conserving(model: Model, paths: PathSet) -> PathSet:

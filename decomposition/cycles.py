@@ -3,14 +3,44 @@
 Only the multipliers of a user's own constraints can make a link's time negative.
 """
 
+from dataclasses import replace
+
 import numpy as np
 
 from ..formulation.arrays import Floats
+from ..formulation.loading import load_paths
 from ..formulation.model import Model
+from ..formulation.paths import PathSet
+from .gap import SideConstraints
 from .graph import NO_LINK, Graph, search_graph
 
 # Negative times count this much more, so that no cycle is negative by rounding alone.
 _MARGIN = 1e-9
+
+
+def without_cycles(
+    model: Model, paths: PathSet, multipliers: Floats, side: SideConstraints
+) -> tuple[SideConstraints, list[int]]:
+    """Scale down the user's multipliers until a search is safe, and give the cycle at fault.
+
+    Over few paths a multiplier can be far larger than it will be in the end.
+    """
+    if np.min(side.surcharge) >= 0:
+        return side, []
+    time = model.link_time(load_paths(model, paths).link_flow(model))
+    time += model.limits.surcharge(multipliers)
+    if not (cycle := negative_cycle(model, time + side.surcharge)):
+        return side, []
+    safe, unsafe = 0.0, 1.0
+    while unsafe - safe > 1e-3 * unsafe > 1e-18:
+        middle = (safe + unsafe) / 2
+        if found := negative_cycle(model, time + middle * side.surcharge):
+            unsafe, cycle = middle, found
+        else:
+            safe = middle
+    return replace(
+        side, multipliers=safe * side.multipliers, surcharge=safe * side.surcharge
+    ), cycle
 
 
 def negative_cycle(model: Model, link_time: Floats) -> list[int]:

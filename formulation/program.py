@@ -1,7 +1,7 @@
 """The convex program of theorem T4 as a Pyomo model over a given set of paths.
 
     minimise    time_cost + class_time_cost + price_cost - benefit
-    subject to  demand, loading, limit, constraint, and all flows >= 0
+    subject to  demand, loading, link_limit, joint_limit, and all flows >= 0
 
 A link is indexed by its id, a pair by (class, origin, destination), and a path by its pair and its
 rank by price. The variables start at the flows of the path set.
@@ -136,9 +136,9 @@ def _add_limits(m: Program, layout: Layout, flows: _Flows) -> None:
     ]
     links = len(limits.limited_links)
     m.limited_links = Set(initialize=limits.names[:links], dimen=1)
-    m.constraint_names = Set(initialize=limits.names[links:], dimen=1)
-    m.limit = Constraint(m.limited_links, rule=_by(m.limited_links, rows[:links]))
-    m.constraint = Constraint(m.constraint_names, rule=_by(m.constraint_names, rows[links:]))
+    m.joint_limit_names = Set(initialize=limits.names[links:], dimen=1)
+    m.link_limit = Constraint(m.limited_links, rule=_by(m.limited_links, rows[:links]))
+    m.joint_limit = Constraint(m.joint_limit_names, rule=_by(m.joint_limit_names, rows[links:]))
 
 
 def _add_time_cost(m: Program, layout: Layout, flows: _Flows) -> None:

@@ -29,8 +29,8 @@ class Nlp:
         self.members = list(m.component_data_objects(Constraint, active=True))
         sides = [each.to_bounded_expression(evaluate_bounds=True) for each in self.members]
         self.functions = Functions([objectives[0].expr, *(body for _, body, _ in sides)])
-        self.row_lower, self.row_upper = _bounds([(None, None), *(each[::2] for each in sides)])
-        self.lower, self.upper = _bounds([each.bounds for each in self.functions.variables])
+        self.row_lower, self.row_upper = bounds_of([(None, None), *(each[::2] for each in sides)])
+        self.lower, self.upper = bounds_of([each.bounds for each in self.functions.variables])
         for variable in self.functions.variables:
             if not variable.is_continuous():
                 raise InputError(f"IPOPT takes continuous variables only; {variable} is not one.")
@@ -122,6 +122,7 @@ class Nlp:
         return self._hessian.values(self.functions.hessian(point, weights))
 
 
-def _bounds(pairs: list[tuple[float | None, float | None]]) -> tuple[Floats, Floats]:
+def bounds_of(pairs: list[tuple[float | None, float | None]]) -> tuple[Floats, Floats]:
+    """Lower and upper bounds, infinite where Pyomo has None."""
     lower, upper = np.array(pairs, np.float64).reshape(-1, 2).T
     return np.where(np.isnan(lower), -math.inf, lower), np.where(np.isnan(upper), math.inf, upper)

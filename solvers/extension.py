@@ -11,6 +11,7 @@ from ..formulation.arrays import Floats
 from ..formulation.errors import InputError
 from ..formulation.program import Program, Pyomo
 from .bridge_functions import Functions
+from .bridge_problem import bounds_of
 
 Extend = Callable[[Program], object]
 
@@ -30,8 +31,14 @@ class Extension:
         self.constraints = _added_by(extend, m) if extend else []
         self._links = list(m.flow.values())
         sides = [each.to_bounded_expression(evaluate_bounds=True) for each in self.constraints]
-        self._lower, self._upper = np.array([each[::2] for each in sides], float).reshape(-1, 2).T
+        self._lower, self._upper = bounds_of([each[::2] for each in sides])
         self._functions = Functions([body for _, body, _ in sides])
+        usage = self._functions.values(self._functions.current_point())
+        for row in np.flatnonzero(~np.isfinite(usage)):
+            raise InputError(
+                f"The constraint {self.constraints[row].name} has no finite value at the starting "
+                "flows. It must have one at all flows, zero too: write log(1 + x) for log(x), say."
+            )
 
     def steepness(self) -> Floats:
         """By constraint: about how much one PCE changes it, at the variables' present values."""
@@ -45,9 +52,9 @@ class Extension:
             return SideConstraints()
         point = self._functions.current_point()
         usage, slopes = self._functions.values(point), self._slopes(point)
-        is_lower = np.isnan(self._upper) | (usage - self._lower < self._upper - usage)
+        is_lower = usage - self._lower < self._upper - usage
         bound = np.where(is_lower, self._lower, self._upper)
-        excess = np.fmax(self._lower - usage, usage - self._upper)
+        excess = np.maximum(self._lower - usage, usage - self._upper)
         size = np.where(bound != 0, np.abs(bound), self.steepness() * self._mean_flow())
         by_variable = np.append(multipliers @ slopes, 0.0)
         columns = [self._functions.columns.get(id(flow), -1) for flow in self._links]

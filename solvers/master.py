@@ -22,8 +22,8 @@ def solve_master(model: Model, monitor: Monitor, extend: Extend | None, task: Ro
     spread = min(_MOST_SPREAD, max(task.error, task.tolerance) ** 0.5)
     layout = Layout(model, spread_out(model, task.paths, spread), compact=True)
     m = build_program(layout)
+    limits = [*m.link_limit.values(), *m.joint_limit.values()]
     extension = Extension(m, extend)
-    limits = [*m.limit.values(), *m.constraint.values()]
     rows = limits + extension.constraints
     steepness = np.append(np.ones(len(limits)), extension.steepness())
     _soften(m, rows, steepness, task.penalty)

@@ -32,7 +32,7 @@ def assert_is_the_objective(model, compact):
     )
     for row in (*m.demand.values(), *m.loading.values()):
         assert row.slack() == pytest.approx(0, abs=1e-12 * max(x.value for x in m.flow.values()))
-    usage = [pyo.value(row.body) for row in (*m.limit.values(), *m.constraint.values())]
+    usage = [pyo.value(row.body) for row in (*m.link_limit.values(), *m.joint_limit.values())]
     assert usage == pytest.approx(model.limits.usage(load_paths(model, paths).link_flow(model)))
 
 
@@ -86,10 +86,10 @@ def test_the_papers_example_prints_clones_and_solves_with_duals():
     assert "path_flow[car,1,2,1] + path_flow[car,1,2,2]" in text.getvalue()
     assert m.route["car", 1, 2, 2] == (2,)
     free = m.clone()
-    free.limit.deactivate()
+    free.link_limit.deactivate()
     solve_program(m)
     solve_program(free)
-    assert -m.dual[m.limit[2]] == pytest.approx(3.605565274)
+    assert -m.dual[m.link_limit[2]] == pytest.approx(3.605565274)
     assert free.flow[2].value == pytest.approx(6.061838548)
     least_time = solve(two_links(2.0), "pet", gap=1e-12).od.mean_generalised_time[0]
     assert free.dual[free.demand["car", 1, 2]] == pytest.approx(least_time)
@@ -108,9 +108,11 @@ def test_the_program_of_a_result_has_its_objective_and_multipliers():
     m = program(town, paths=result)
     assert pyo.value(m.objective) == pytest.approx(result.objective, 1e-12)
     solve_program(m)
-    limited = result.links.set_index("link_id").multiplier[list(m.limit)]
+    limited = result.links.set_index("link_id").multiplier[list(m.link_limit)]
     assert limited.max() > 0
-    assert [-m.dual[row] for row in m.limit.values()] == pytest.approx(limited.values, abs=1e-5)
+    assert [-m.dual[row] for row in m.link_limit.values()] == pytest.approx(
+        limited.values, abs=1e-5
+    )
 
 
 def test_power_demand_takes_its_reference_time_as_in_solve():

@@ -80,6 +80,11 @@ def test_a_subsidy_draws_flow_onto_a_link_that_no_first_path_uses():
     assert result.limits.multiplier[0] == pytest.approx(-2)
 
 
+def test_a_constraint_without_a_value_on_an_unused_link_is_refused():
+    with pytest.raises(InputError, match="own has no finite value"):
+        extended(detour(1.0), lambda x: pyo.log(x[2]) >= 1)
+
+
 def test_a_subsidy_that_pays_for_driving_in_circles_is_refused():
     with pytest.raises(InputError, match=r"round the links (1, 3|3, 1) "):
         extended(detour(1.0), lambda x: x[3] >= 1)
