@@ -28,6 +28,8 @@ _OPTIONS: Options = {
     "bound_relax_factor": 0.0,
     "nlp_scaling_method": "user-scaling",
     "mu_strategy": "adaptive",
+    # From a warm start the objective can hardly fall, so it is no sign of progress.
+    "adaptive_mu_globalization": "kkt-error",
     "max_iter": 300,
     "mumps_permuting_scaling": 0,
     # These three are not scaled, so `tol` alone shall decide.

@@ -15,11 +15,11 @@ from .bridge import Options, Outcome, run_ipopt
 from .bridge_functions import number_of
 from .extension import Extend, Extension
 
-_MOST_SPREAD = 0.1
+_LEAST_SPREAD, _MOST_SPREAD = 1e-4, 0.1
 
 
 def solve_master(model: Model, monitor: Monitor, extend: Extend | None, task: Round) -> Answer:
-    spread = min(_MOST_SPREAD, max(task.error, task.tolerance) ** 0.5)
+    spread = min(_MOST_SPREAD, max(_LEAST_SPREAD, task.error**0.5))
     layout = Layout(model, spread_out(model, task.paths, spread), compact=True)
     m = build_program(layout)
     limits = [*m.link_limit.values(), *m.joint_limit.values()]
