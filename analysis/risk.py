@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from numbers import Integral
 from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -27,7 +27,7 @@ from .propagation import DELTA, MONTE_CARLO, Spread, by_delta_method, by_monte_c
 from .runner import MAX_RUNS, Progress, Runner
 from .runs import Base, Plan, Run, outcome_table, overall_status, solve_base, study_options, tally
 from .slopes import check_differentiable, slopes
-from .study import outputs_named, provenance, tolled_links
+from .study import Study, outputs_named, provenance, tolled_links
 from .text import text_table
 
 if TYPE_CHECKING:
@@ -41,7 +41,7 @@ _MOST_VALUES = 50_000_000
 
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
-class Risk:
+class Risk(Study):
     """How uncertain the outputs are, by the delta method and by Monte Carlo."""
 
     table: pd.DataFrame
@@ -52,17 +52,6 @@ class Risk:
     """Each uncertain parameter's value and standard deviation."""
     draws: pd.DataFrame
     """One row for each Monte Carlo run: its inputs, status and outputs."""
-    summary: Mapping[str, Any]
-    """As in risk.json."""
-
-    @property
-    def status(self) -> str:
-        """Converged if every run did, and otherwise the gravest reason why one did not."""
-        return str(self.summary["status"])
-
-    @property
-    def converged(self) -> bool:
-        return self.status == CONVERGED
 
     def plot(self) -> "Figure":
         """For the first few outputs: the distribution, and the inputs' shares."""

@@ -1,16 +1,33 @@
 """What sweeps and risk analyses share besides their runs."""
 
 from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from ..decomposition.monitor import CONVERGED
 from ..formulation.errors import InputError
 from ..formulation.problem import Problem
 from ..solvers.methods import METHODS
 from ..solvers.solve import Options
 from .outputs import REVENUE, Output, find_outputs
+
+
+@dataclass(frozen=True, eq=False, kw_only=True, repr=False)
+class Study:
+    summary: Mapping[str, Any]
+    """What was solved and how it went, as in the JSON file that `save` writes."""
+
+    @property
+    def status(self) -> str:
+        """Converged if every run did, and otherwise the gravest reason why one did not."""
+        return str(self.summary["status"])
+
+    @property
+    def converged(self) -> bool:
+        return self.status == CONVERGED
 
 
 def outputs_named(problem: Problem, names: str | Iterable[str]) -> list[Output]:

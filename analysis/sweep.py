@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -25,7 +25,7 @@ from .outputs import REVENUE, TOTAL_TIME, TOTALS, TRIPS, WELFARE, Output
 from .parameters import LINK_KINDS, TOLL, TOLL_LEVEL, VOT_SIGMA, Parameter, find_parameter
 from .runner import MAX_RUNS, Progress, Runner
 from .runs import Base, Plan, Run, outcome_table, overall_status, solve_base, study_options, tally
-from .study import outputs_named, provenance, tolled_links
+from .study import Study, outputs_named, provenance, tolled_links
 from .text import text_table
 
 if TYPE_CHECKING:
@@ -39,7 +39,7 @@ _ROWS_SHOWN, _COLUMNS_SHOWN = 25, 5
 
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
-class Sweep:
+class Sweep(Study):
     """The equilibria at several values of one parameter."""
 
     parameter: str
@@ -47,17 +47,6 @@ class Sweep:
     """One row for each model and value: the run's status, and a column for each output."""
     units: Mapping[str, str]
     """By output."""
-    summary: Mapping[str, Any]
-    """As in sweep.json."""
-
-    @property
-    def status(self) -> str:
-        """Converged if every run did, and otherwise the gravest reason why one did not."""
-        return overall_status(self.table["status"])
-
-    @property
-    def converged(self) -> bool:
-        return self.status == CONVERGED
 
     def plot(self) -> "Figure":
         """A panel for each kind of output. The single-VOT model is dashed."""

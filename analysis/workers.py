@@ -2,7 +2,9 @@
 
 import os
 import pickle
+import shutil
 import signal
+import tempfile
 import threading
 import time
 import warnings
@@ -10,6 +12,7 @@ from collections.abc import Callable, Sequence
 from concurrent.futures import CancelledError, as_completed
 from contextlib import suppress
 from functools import lru_cache
+from pathlib import Path
 from typing import Any
 
 from ..formulation.errors import InputError, InputWarning
@@ -23,7 +26,7 @@ Record = Callable[[Run, Outcome], None]
 CONNECT_SECONDS = 10.0
 _SAME_EVERYWHERE = f"Install pricetime {VERSION} with its dask extra on the scheduler and workers."
 
-_packed_plan = b""
+_local_plan: Plan
 """In a local worker: the plan that it was started with."""
 
 
@@ -45,38 +48,42 @@ def on_processes(plan: Plan, runs: Sequence[Run], workers: int, record: Record) 
 
     workers = min(workers, len(runs))
     threads = max(1, available_cores() // workers)
-    pool = ProcessPoolExecutor(workers, initializer=_start, initargs=(_pack(plan), os.getpid()))
-    try:
-        futures = {pool.submit(_solve_locally, run, threads): run for run in runs}
-        for future in as_completed(futures):
-            record(futures[future], future.result())
-    except BrokenProcessPool:
-        return False
-    except BaseException:
-        pool.shutdown(kill_workers=True)
-        raise
-    finally:
-        pool.shutdown()
+    with tempfile.TemporaryDirectory(prefix="pricetime-") as folder:
+        # Sent with the start of each worker, a large plan would make them start one at a time.
+        Path(folder, "plan").write_bytes(_pack(plan))
+        pool = ProcessPoolExecutor(workers, initializer=_start, initargs=(folder, os.getpid()))
+        try:
+            futures = {pool.submit(_solve_locally, run, threads): run for run in runs}
+            for future in as_completed(futures):
+                record(futures[future], future.result())
+        except BrokenProcessPool:
+            return False
+        except BaseException:
+            pool.shutdown(kill_workers=True)
+            raise
+        finally:
+            pool.shutdown()
     return True
 
 
-def _start(packed: bytes, parent: int) -> None:
+def _start(folder: str, parent: int) -> None:
     """A terminal sends Ctrl-C to the workers too, but it is the parent's to act on."""
-    global _packed_plan
-    _packed_plan = packed
+    global _local_plan
     signal.signal(signal.SIGINT, signal.SIG_IGN)
-    threading.Thread(target=_end_with, args=(parent,), daemon=True).start()
+    _local_plan = pickle.loads(Path(folder, "plan").read_bytes())
+    threading.Thread(target=_end_with, args=(parent, folder), daemon=True).start()
 
 
-def _end_with(parent: int) -> None:
-    """A parent that is killed cannot end its workers, and its orphans get another parent."""
+def _end_with(parent: int, folder: str) -> None:
+    """A parent that is killed cannot clear up, and its orphans get another parent."""
     while os.name != "posix" or os.getppid() == parent:
         time.sleep(1.0)
+    shutil.rmtree(folder, ignore_errors=True)
     os._exit(1)
 
 
 def _solve_locally(run: Run, threads: int) -> Outcome:
-    return _unpack(_packed_plan).solve(run, threads)
+    return _local_plan.solve(run, threads)
 
 
 def connect(address: str) -> Any:

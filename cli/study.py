@@ -7,12 +7,16 @@ import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Annotated, Protocol
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from ..formulation.errors import InputError
 from .common import INFEASIBLE, NOT_CONVERGED
+
+if TYPE_CHECKING:
+    from ..analysis.risk import Risk
+    from ..analysis.sweep import Sweep
 
 Outputs = Annotated[
     list[str] | None,
@@ -28,13 +32,6 @@ Scheduler = Annotated[
 ]
 
 _SECONDS_A_LINE = 2.0
-
-
-class Study(Protocol):
-    @property
-    def status(self) -> str: ...
-
-    def save(self, folder: Path) -> None: ...
 
 
 def numbers(text: str, option: str, separator: str = ",") -> list[float]:
@@ -87,7 +84,7 @@ def _say(line: str) -> None:
     print(line, file=sys.stderr, flush=True)
 
 
-def finish(study: Study, out: Path) -> None:
+def finish(study: "Sweep | Risk", out: Path) -> None:
     study.save(out)
     print(f"{study}\nWritten to {out}")
     if study.status == "interrupted":
