@@ -10,7 +10,7 @@ from typing import Any, NamedTuple, Protocol, TypeVar
 
 import pandas as pd
 
-import pricetime as pt
+from pricetime.formulation.problem import Problem
 from pricetime.formulation.vot import Vot
 
 from .instance import write_scenario
@@ -87,7 +87,7 @@ class Bench:
     def folder(self) -> Path:
         return Path(tempfile.mkdtemp(dir=self.scratch))
 
-    def with_vots(self, problem: pt.Scenario, vots: Sequence[Vot]) -> Path:
+    def with_vots(self, problem: Problem, vots: Sequence[Vot]) -> Path:
         return write_scenario(problem, self.folder(), vots)
 
     def median(self, once: Callable[[], Timed]) -> Timed:

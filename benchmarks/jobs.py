@@ -32,12 +32,19 @@ def _solve_from_pet(scenario: pt.Scenario, time_limit: float) -> Figures:
 
 
 def toll_slopes(scenario: Path, _: float) -> Figures:
+    """The second of two rounds, so that neither time includes the loading of kernels."""
+    problem = pt.load(scenario)
+    _solve_and_differentiate(problem)
+    return _solve_and_differentiate(problem)
+
+
+def _solve_and_differentiate(scenario: pt.Scenario) -> Figures:
     from pricetime.analysis.equilibrium import equilibrium
     from pricetime.analysis.outputs import find_outputs
     from pricetime.analysis.parameters import find_parameters
     from pricetime.analysis.slopes import slopes
 
-    solved = equilibrium(pt.load(scenario))
+    solved = equilibrium(scenario)
     if not solved.result.converged:
         sys.exit(f"The solve stopped at a gap of {solved.result.gap:.1e}.")
     started = time.perf_counter()
