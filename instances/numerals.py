@@ -32,6 +32,11 @@ def proven_marks(cells: pa.Array) -> set[str]:
     return proven
 
 
+def may_be_grouped(cells: pa.Array) -> bool:
+    """Could the points in these plain numbers group thousands? The first few usually say no."""
+    return "." not in proven_marks(cells[:1000]) and bool(either_way(cells, ".").any())
+
+
 def parse_plain(cells: pa.Array) -> Floats | None:
     """The numbers, if every cell is null or is written as programs write numbers."""
     try:

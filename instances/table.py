@@ -250,11 +250,11 @@ class Table:
         return name, cells
 
     def _parse(self, name: str, cells: pa.Array) -> Floats:
-        point_is_safe = self.decimal == "." or (self.decimal is None and self.separator is None)
-        if point_is_safe or not pa.types.is_string(cells.type):
-            values = numerals.parse_plain(cells)
-            if values is not None:
-                return values
+        is_text = pa.types.is_string(cells.type)
+        values = None if is_text and self.decimal == "," else numerals.parse_plain(cells)
+        is_certain = not is_text or self.decimal == "." or self.separator is None
+        if values is not None and (is_certain or not numerals.may_be_grouped(cells)):
+            return values
         return numerals.parse(cells, self.decimal or self._decimal_mark(name, cells))
 
     def _decimal_mark(self, name: str, cells: pa.Array) -> str:

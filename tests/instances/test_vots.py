@@ -125,6 +125,16 @@ def test_the_solvers_agree_on_congested_roads(name):
     assert_same_equilibrium(*(solve(scenario, method, gap=1e-10) for method in ("pet", "ipopt")))
 
 
+@pytest.mark.parametrize("method", ["pet", "ipopt"])
+def test_the_frontier_may_fall_in_a_gap_or_on_an_atom(method):
+    links = triangle(from_node=1, to_node=3, free_time=[30, 20, 500], toll=[0, 3, 0], capacity=60)
+    gap = {"vot": mixture(LOW, HIGH) | {"shares": [0.5, 0.5]}}
+    assert solve(build(links, car=gap), method, gap=1e-10).links.flow[1] == pytest.approx(50)
+    flat = {"kind": "table", "values": [10, 12, 25, 30], "tau": [0.2, 0.055, 0.055, 0.01]}
+    time = solve(build(links, car={"tradeoff": flat}), method, gap=1e-10).links.time
+    assert time[0] - time[1] == pytest.approx(60 * 3 * 0.055)
+
+
 @pytest.mark.parametrize("name", ["vot-by-pair", "vot-mixture", "tradeoff"])
 def test_the_solvers_agree_on_the_examples(name):
     scenario = example(name)
