@@ -18,6 +18,9 @@ _NAMED_PATHS = 8
 
 def draw_frontier(scenario: Problem, pair: PairFrontier) -> Figure:
     figure, (left, right) = new_figure(1, 2, size=(5.2, 3.0))
+    # Fixed margins line up the panels of several pairs, and spare a second drawing.
+    figure.set_layout_engine(None)
+    figure.subplots_adjust(left=0.065, right=0.985, bottom=0.16, top=0.9, wspace=0.09)
     colours = _CHEAP_TO_DEAR(np.linspace(0, 1, len(pair.paths)))
     _draw_paths(left, pair, colours)
     _draw_distribution(right, pair, colours)
@@ -43,9 +46,10 @@ def _draw_paths(axes: Axes, pair: PairFrontier, colours: Floats) -> None:
             where = (path.price, path.time)
             axes.annotate(share, where, (8, 7), textcoords="offset points", size=8.5, color=INK)
     axes.margins(0.16)
-    dearest, spread = paths["price"].max(), np.ptp(paths["price"])
-    reach = spread or dearest or 1.0
-    axes.set_xlim(dearest - 1.06 * reach, dearest + 0.14 * reach)
+    low, high = paths["price"].min(), paths["price"].max()
+    if low == high:
+        low, high = 0.0, 2 * high or 1.0
+    axes.set_xlim(low - 0.06 * (high - low), high + 0.14 * (high - low))
 
 
 def _draw_distribution(axes: Axes, pair: PairFrontier, colours: Floats) -> None:

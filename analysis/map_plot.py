@@ -1,15 +1,14 @@
 """Drawing the network, with a band beside each link whose width is its flow."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
-from matplotlib.lines import Line2D
-from matplotlib.patches import Patch
 
-from ..formulation.arrays import Bools, Floats
+from ..formulation.arrays import Bools, Floats, Ints
 from ..formulation.network import Network
 from .figures import BLUE, INK, ORANGE, RED, Figure, new_figure, plain
 from .geography import in_degrees, placed_links
@@ -21,50 +20,88 @@ _MOST_VECTORS = 2_500
 _NAMED_NODES = 30
 
 
+class _Layout(NamedTuple):
+    """The links that have coordinates, in the units of the drawing."""
+
+    centre_lines: Floats
+    bands: Floats
+    """By link: the corners of a rectangle on its right-hand side."""
+    extent: float
+    width_per_flow: float
+    is_short: Bools
+
+
 def draw_map(network: Network, links: pd.DataFrame, binding: Bools) -> Figure:
-    shown = placed_links(network)
-    points = _projected(network)
-    tail, head = points[network.tail[shown]], points[network.head[shown]]
-    corners = np.concatenate([tail, head])
-    low, high = corners.min(0), corners.max(0)
-    extent = float((high - low).max()) or 1.0
-    links, binding = links[shown], binding[shown]
+    shown, points = placed_links(network), _projected(network)
+    tail, head, flow = network.tail[shown], network.head[shown], links["flow"].to_numpy()[shown]
+    layout = _lay_out(points, tail, head, flow)
+    tolled = links["toll"].to_numpy()[shown] > 0
+    connector = ~(network.through[tail] & network.through[head]) & ~tolled
 
-    flow = links["flow"].to_numpy()
-    widest = np.clip(0.3 * np.median(np.hypot(*(head - tail).T)), 0.005 * extent, 0.02 * extent)
-    busiest = float(flow.max()) or 1.0
-    width = widest * flow / busiest
-    inner = pd.Series(width).groupby([network.tail[shown], network.head[shown]]).cumsum() - width
-    bands = _bands(tail, head, inner.to_numpy() + 0.04 * widest, width)
-
-    tolled = links["toll"].to_numpy() > 0
-    connector = ~(network.through[network.tail] & network.through[network.head])[shown] & ~tolled
-    height = float(np.clip(10.4 * (high - low)[1] / ((high - low)[0] or extent) + 0.8, 2.6, 7.6))
-    figure, (axes,) = new_figure(size=(10.4, height))
-    axes.set(aspect="equal", adjustable="datalim")
+    width, height = np.ptp(layout.bands, axis=(0, 1))
+    tallest = 9.5 if len(flow) > _MOST_VECTORS else 7.0
+    inches = np.clip(10.4 * height / (width or layout.extent) + 0.8, 2.2, tallest)
+    figure, (axes,) = new_figure(size=(10.4, float(inches)))
+    axes.set(aspect="equal", adjustable="datalim", xmargin=0.03, ymargin=0.03)
     axes.set_axis_off()
-    in_pixels = len(links) > _MOST_VECTORS
-    breaks = np.full(tail.shape, np.nan)
-    centre_lines = np.stack([tail, head, breaks], 1)[~connector].reshape(-1, 2)
-    axes.plot(
-        *centre_lines.T, color=_ROAD, lw=0.3 if in_pixels else 0.5, rasterized=in_pixels, zorder=1
-    )
-    for colour, chosen in ((_CONNECTOR, connector), (BLUE, ~connector & ~tolled), (ORANGE, tolled)):
-        # A tolled link keeps an outline, so that it shows even where nobody takes it.
-        outline = 0.4 if colour == ORANGE else 0.0
-        drawn = list(bands[chosen & (tolled | (flow > 0))])
-        axes.add_collection(
-            PolyCollection(drawn, color=colour, lw=outline, rasterized=in_pixels, zorder=2)
-        )
-    marks = bands[binding].mean(1)
-    size = 9 if len(marks) <= 20 else 4.5
-    axes.plot(*marks.T, "o", color=RED, markersize=size, mec="white", mew=size / 8, zorder=4)
+    _draw_links(axes, layout, flow > 0, tolled, connector)
+    _mark(axes, layout.bands[tolled & layout.is_short], "D", ORANGE, "toll point")
+    _mark(axes, layout.bands[binding[shown]], "o", RED, "binding limit")
     if len(points) <= _NAMED_NODES:
         _name_nodes(axes, network, points)
-    _draw_scale(axes, low - [0, 0.06 * extent], extent, busiest, widest / busiest)
-    _draw_key(figure, bool(tolled.any()), bool(binding.any()))
-    axes.margins(0.03)
+    _draw_scale(axes, layout, float(flow.max()) or 1.0)
+    figure.legend(loc="outside lower center", ncols=5, frameon=False, fontsize=9, labelcolor=INK)
     return figure
+
+
+def _lay_out(points: Floats, tail: Ints, head: Ints, flow: Floats) -> _Layout:
+    """Parallel links lie side by side."""
+    start, end = points[tail], points[head]
+    extent = float(np.ptp([start, end], axis=(0, 1)).max()) or 1.0
+    length = np.hypot(*(end - start).T)
+    widest = np.clip(0.3 * np.median(length), 0.006 * extent, 0.02 * extent)
+    width_per_flow = widest / (flow.max() or 1.0)
+    width = width_per_flow * flow
+    outer = pd.Series(width).groupby([tail, head]).cumsum().to_numpy() + 0.04 * widest
+    right = (end - start)[:, ::-1] * [1, -1] / np.where(length > 0, length, 1.0)[:, None]
+    near, far = right * (outer - width)[:, None], right * outer[:, None]
+    return _Layout(
+        centre_lines=np.stack([start, end, np.full(start.shape, np.nan)], 1),
+        bands=np.stack([start + near, end + near, end + far, start + far], 1),
+        extent=extent,
+        width_per_flow=float(width_per_flow),
+        is_short=length < 0.003 * extent,
+    )
+
+
+def _draw_links(axes: Axes, layout: _Layout, used: Bools, tolled: Bools, connector: Bools) -> None:
+    in_pixels = len(used) > _MOST_VECTORS
+    roads = layout.centre_lines[~connector].reshape(-1, 2)
+    axes.plot(*roads.T, color=_ROAD, lw=0.3 if in_pixels else 0.5, rasterized=in_pixels, zorder=1)
+    # A tolled link has an outline, so that it shows even where nobody takes it.
+    for name, chosen, colour, outline in (
+        ("zone connector", used & connector, _CONNECTOR, 0.0),
+        ("free link", used & ~connector & ~tolled, BLUE, 0.0),
+        ("tolled link", tolled, ORANGE, 0.4),
+    ):
+        if chosen.any():
+            bands = PolyCollection(list(layout.bands[chosen]), color=colour, lw=outline, label=name)
+            bands.set(rasterized=in_pixels, zorder=2)
+            axes.add_collection(bands)
+
+
+def _mark(axes: Axes, bands: Floats, marker: str, colour: str, name: str) -> None:
+    if len(bands):
+        size = 9 if len(bands) <= 20 else 4.5
+        axes.plot(
+            *bands.mean(1).T,
+            marker,
+            color=colour,
+            markersize=size,
+            label=name,
+            mec="white",
+            mew=size / 8,
+        )
 
 
 def _projected(network: Network) -> Floats:
@@ -78,15 +115,6 @@ def _projected(network: Network) -> Floats:
     return points
 
 
-def _bands(tail: Floats, head: Floats, offset: Floats, width: Floats) -> Floats:
-    """By link: the corners of a rectangle on its right-hand side."""
-    along = head - tail
-    length = np.hypot(*along.T)[:, None]
-    right = np.divide(along[:, ::-1] * [1, -1], length, out=np.zeros_like(along), where=length > 0)
-    near, far = right * offset[:, None], right * (offset + width)[:, None]
-    return np.stack([tail + near, head + near, head + far, tail + far], 1)
-
-
 def _name_nodes(axes: Axes, network: Network, points: Floats) -> None:
     box = {"boxstyle": "round,pad=0.4", "facecolor": "white", "edgecolor": _ROAD}
     for name, (x, y) in zip(network.node_ids, points, strict=True):
@@ -94,22 +122,11 @@ def _name_nodes(axes: Axes, network: Network, points: Floats) -> None:
             axes.text(x, y, plain(name), size=9, color=INK, ha="center", va="center", bbox=box)
 
 
-def _draw_scale(axes: Axes, corner: Floats, extent: float, busiest: float, per_flow: float) -> None:
+def _draw_scale(axes: Axes, layout: _Layout, busiest: float) -> None:
     power = 10.0 ** math.floor(math.log10(busiest))
     flow = power * math.floor(busiest / power)
-    (x, y), length, width = corner, 0.05 * extent, flow * per_flow
+    length, width = 0.05 * layout.extent, flow * layout.width_per_flow
+    x, y = layout.bands.min((0, 1)) - [0, 0.03 * layout.extent + width]
     axes.fill([x, x + length, x + length, x], [y, y, y + width, y + width], color=BLUE, lw=0)
-    axes.text(
-        x + 1.2 * length, y + width / 2, f"{number(flow)} PCE", size=8.5, color=INK, va="center"
-    )
-
-
-def _draw_key(figure: Figure, has_tolls: bool, has_binding: bool) -> None:
-    keys: list[Patch | Line2D] = [Patch(color=BLUE, label="flow")]
-    if has_tolls:
-        keys.append(Patch(color=ORANGE, label="flow on a tolled link"))
-    if has_binding:
-        keys.append(Line2D([], [], marker="o", color=RED, linestyle="", label="binding limit"))
-    figure.legend(
-        handles=keys, loc="outside lower center", ncols=3, frameon=False, fontsize=9, labelcolor=INK
-    )
+    text = f"{number(flow)} PCE"
+    axes.text(x + 1.2 * length, y + width / 2, text, size=8.5, color=INK, va="center")

@@ -22,6 +22,7 @@ from .text import number, with_unit
 __all__ = ["convergence", "frontier", "multipliers", "network_map", "revenue"]
 
 _BARS = 12
+_ROUNDING = 1e-15
 _MARKED_ITERATIONS = 40
 
 
@@ -42,12 +43,12 @@ def network_map(scenario: Problem, result: Result) -> Figure:
 
 
 def convergence(result: Result) -> Figure:
-    """The convergence measures at each iteration. One that is always zero is left out."""
+    """The convergence measures at each iteration. One that is only rounding is left out."""
     history = result.convergence
     figure, (axes,) = new_figure()
     marker = "o" if len(history) <= _MARKED_ITERATIONS else ""
     for name in Measures._fields:
-        if (history[name] > 0).any():
+        if (history[name] > _ROUNDING).any():
             values = history[name].where(history[name] > 0)
             axes.plot(
                 history["iteration"], values, marker=marker, ms=3.5, label=name.replace("_", " ")
@@ -104,6 +105,6 @@ def _bars(names: Iterable[object], values: pd.Series, colour: str, title: str, u
     axes.set_ylim(max(len(values), 2) - 0.4, -0.6)
     axes.grid(visible=False, axis="y")
     axes.margins(x=0.16)
-    axes.xaxis.set_major_locator(MaxNLocator(5))
+    axes.xaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10]))
     label(axes, title=title, x=unit)
     return figure

@@ -3,7 +3,7 @@
 import base64
 import io
 import warnings
-from pathlib import Path
+from pathlib import Path, PureWindowsPath
 from typing import Any
 
 import jinja2
@@ -62,6 +62,7 @@ def report_page(scenario: Problem, result: Result) -> str:
         limit_count=len(result.limits),
         pairs=pairs,
         rows=_ROWS,
+        inputs=[PureWindowsPath(name).name for name in summary["input_hashes"]],
         # The template draws only the plots that it shows.
         network_map=lambda: _picture(plots.network_map(scenario, result)),
         convergence=lambda: _picture(plots.convergence(result)),
