@@ -49,8 +49,13 @@ def read_given(model: Model, flows: Result | Source) -> GivenFlows:
     table = read_table(flows, name="the flows", expected=(*LINK_NAMES, *FLOW, *PATH_COLUMNS))
     if table.has(*STEPS):
         return _from_paths(model, *read_paths(model, table))
+    if not table.has(*LINK_NAMES) or not len(table):
+        raise InputError(
+            f"{table.name} lists no paths and no links. Give rows with a `flow`, and with `links` "
+            "or `nodes` for paths, or `link_id` or `from_node` and `to_node` for links."
+        )
     given = _from_links(model, table)
-    if table.has(*_MULTIPLIER):
+    if not table.blank(*_MULTIPLIER).all():
         return replace(given, multipliers=_link_multipliers(model, table))
     return given
 

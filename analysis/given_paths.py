@@ -76,7 +76,7 @@ def _steps(
     row = np.asarray(compute.list_parent_indices(lists))[is_word]
     counts = np.bincount(row, minlength=len(table))
     remedy = f"List the path's {thing}s in order, with spaces or semicolons between them."
-    table.refuse(counts < least, f"the path has fewer than {counted(least, thing)}", remedy)
+    table.refuse(counts < least, "the path has no links", remedy)
     labels = as_labels(words.filter(is_word))
     found = locate(labels, ids)
     table.refuse(
