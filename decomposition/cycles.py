@@ -49,14 +49,14 @@ def negative_cycle(model: Model, link_time: Floats) -> list[int]:
         if (time < 0).any():
             graph = search_graph(model.network, user_class.banned)
             cautious = np.where(time < 0, time * (1 + _MARGIN), time)
-            if cycle := _bellman_ford(graph.costed(cautious, np.zeros(len(time)))):
+            if cycle := _bellman_ford(graph.costed(cautious, np.zeros(len(time)), 0.0)):
                 return cycle
     return []
 
 
 def _bellman_ford(graph: Graph) -> list[int]:
     """From all vertices at once. What still improves after a pass for each vertex has a cycle."""
-    tail, head, time = graph.arcs["tail"], graph.arcs["head"], graph.arcs["time"]
+    tail, head, time = graph.arcs["tail"], graph.head, graph.arcs["time"]
     count = len(graph.leaving) - 1
     best, way_in = np.zeros(count), np.zeros(count, np.int64)
     for _ in range(count + 1):
@@ -71,5 +71,5 @@ def _bellman_ford(graph: Graph) -> list[int]:
     while arc not in walked:
         walked.append(arc)
         arc = int(way_in[tail[arc]])
-    links = graph.link[walked[walked.index(arc) :]][::-1]
+    links = graph.arcs["link"][walked[walked.index(arc) :]][::-1]
     return [int(link) for link in links if link != NO_LINK]

@@ -10,19 +10,27 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..formulation.arrays import Bools, Floats, Ints, Records, offsets
+from ..formulation.arrays import Bools, Floats, Ints, Records, offsets, owners
 from ..formulation.network import Network
 
 NO_LINK = -1
+LANES = 4
+"""Each vertex has a multiple of so many arcs, made up with loops of infinite time. Nearly all then
+have the same number, and a scan does not stumble over where their list ends."""
 ARC = np.dtype(
-    [("tail", np.uint32), ("head", np.uint32), ("time", np.float64), ("price", np.float64)]
+    [("time", np.float64), ("price", np.float64), ("tail", np.uint32), ("link", np.int32)]
 )
+_BAND = 2.0
 
 
 class Graph(NamedTuple):
     arcs: Records
     """Sorted by tail: those that leave vertex v are leaving[v] to leaving[v + 1]."""
-    link: Ints
+    head: Ints
+    cost: Floats
+    """By arc: time + weight * price, at the weight where a search starts."""
+    band: float
+    """A typical cost of an arc."""
     leaving: Ints
     arriving: Ints
     arrivals: Ints
@@ -31,12 +39,13 @@ class Graph(NamedTuple):
     """By zone."""
     sink: Ints
 
-    def costed(self, time: Floats, price: Floats) -> "Graph":
+    def costed(self, time: Floats, price: Floats, weight: float) -> "Graph":
         """The same graph with these link times and prices."""
         arcs = self.arcs.copy()
-        arcs["time"] = np.append(time, 0.0)[self.link]
-        arcs["price"] = np.append(price, 0.0)[self.link]
-        return self._replace(arcs=arcs)
+        arcs["time"] += np.append(time, 0.0)[arcs["link"]]
+        arcs["price"] = np.append(price, 0.0)[arcs["link"]]
+        band = _BAND * float(np.median(time[time > 0])) if (time > 0).any() else 1.0
+        return self._replace(arcs=arcs, cost=arcs["time"] + weight * arcs["price"], band=band)
 
 
 @dataclass
@@ -67,15 +76,28 @@ def search_graph(network: Network, banned: Bools | None = None) -> Graph:
     head = np.concatenate([way_in[network.head[link]], way_out[member], sink[zone]])
     link = np.append(link, np.full(2 * len(member), NO_LINK))
 
+    return _padded(tail, head, link, vertices.count)._replace(source=source, sink=sink)
+
+
+def _padded(tail: Ints, head: Ints, link: Ints, vertices: int) -> Graph:
+    degree = np.bincount(tail, minlength=vertices)
+    leaving = offsets(LANES * np.maximum(-(-degree // LANES), 1))
     order = np.argsort(tail, kind="stable")
-    arcs = np.zeros(len(order), ARC)
-    arcs["tail"], arcs["head"] = tail[order], head[order]
+    place = np.empty(len(tail), np.int64)
+    place[order] = np.arange(len(tail)) + (leaving - offsets(degree))[tail[order]]
+
+    arcs = np.zeros(leaving[-1], ARC)
+    arcs["time"], arcs["tail"], arcs["link"] = np.inf, owners(leaving), NO_LINK
+    heads = arcs["tail"].copy()
+    arcs["time"][place], arcs["link"][place], heads[place] = 0.0, link, head
     return Graph(
         arcs=arcs,
-        link=link[order].astype(np.int32),
-        leaving=offsets(np.bincount(tail, minlength=vertices.count)),
-        arriving=offsets(np.bincount(head, minlength=vertices.count)),
-        arrivals=np.argsort(head[order], kind="stable"),
-        source=source,
-        sink=sink,
+        head=heads,
+        cost=np.zeros(0),
+        band=0.0,
+        leaving=leaving.astype(np.uint32),
+        arriving=offsets(np.bincount(head, minlength=vertices)).astype(np.uint32),
+        arrivals=place[np.argsort(head, kind="stable")].astype(np.uint32),
+        source=np.zeros(0, np.int64),
+        sink=np.zeros(0, np.int64),
     )

@@ -20,9 +20,8 @@ class Heap(NamedTuple):
 
 
 def new_heap(vertices: int) -> Heap:
-    return Heap(
-        np.empty(vertices + 2), np.empty(vertices + 2, np.int32), np.zeros(vertices, np.int32)
-    )
+    vertex, place = np.zeros((2, vertices + 2), np.uint32)
+    return Heap(np.empty(vertices + 2), vertex, place)
 
 
 @kernel
@@ -32,13 +31,11 @@ def _put(heap: Heap, place: int, vertex: int, key: float) -> None:
 
 @kernel
 def offer(heap: Heap, size: int, vertex: int, key: float) -> int:
-    """Insert a vertex, or lower its key if this one is lower. Returns the new size."""
+    """Insert a vertex, or lower its key. Returns the new size."""
     place = int(heap.place[vertex])
     if place == ABSENT:
         size += 1
         place = size
-    elif key >= heap.key[place]:
-        return size
     while place > 1 and heap.key[place >> 1] > key:
         _put(heap, place, heap.vertex[place >> 1], heap.key[place >> 1])
         place >>= 1

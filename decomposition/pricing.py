@@ -76,10 +76,6 @@ class Pricing:
         prices are ignored and S is the least time. The times must have no negative cycle.
         """
         times = np.array(np.broadcast_to(link_time, model.price.shape), order="C")
-        graphs = [
-            graph.costed(time, price * priced)
-            for graph, time, price in zip(self._graphs, times, model.price, strict=True)
-        ]
         known = known or no_paths(len(model.pairs))
         queries = [
             _Query(
@@ -91,6 +87,10 @@ class Pricing:
                 float(least_gain),
             )
             for time, vots in zip(times, self._vots, strict=True)
+        ]
+        graphs = [
+            graph.costed(query.link_time, price * priced, query.least_weight)
+            for graph, query, price in zip(self._graphs, queries, model.price, strict=True)
         ]
         least_time = np.empty(len(model.pairs))
         parts = model.each_block(

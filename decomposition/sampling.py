@@ -61,7 +61,7 @@ class Sampler:
 
         def load(block: Block) -> Floats:
             number = block.user_class
-            graph = self._graphs[number].costed(cost[number], model.price[number])
+            graph = self._graphs[number].costed(cost[number], model.price[number], 0.0)
             totals = _Totals(time[number], trips, np.zeros(cost.shape[1]), price_cost, means)
             self._load_block(model, block, graph, totals, draws)
             return totals.link_flow
@@ -83,7 +83,7 @@ class Sampler:
         variance = (
             noise.variance_per_time * model.network.free_time if noise else 0 * totals.link_time
         )
-        spread = np.sqrt(np.append(variance, 0.0))[graph.link]
+        spread = np.sqrt(np.append(variance, 0.0))[graph.arcs["link"]]
         origin = model.pairs["origin"][block.begin : block.end]
         cuts = block.begin + np.append(np.flatnonzero(np.diff(origin, prepend=-1)), len(origin))
         batches = np.array_split(np.arange(draws), 1 + draws * len(base) // _NUMBERS_AT_ONCE)
@@ -107,9 +107,10 @@ def _load_origin(
 ) -> None:
     source = graph.source[pairs[numbers[0]].origin]
     for draw, weight in enumerate(draws.weight):
-        if draw < len(draws.arc_time):
-            for arc in range(len(graph.arcs)):
-                graph.arcs[arc].time = draws.arc_time[draw, arc]
+        arc_time = draws.arc_time[min(draw, len(draws.arc_time) - 1)]
+        for number, arc in enumerate(graph.arcs):
+            arc.time = arc_time[number]
+            graph.cost[number] = arc.time + weight * arc.price
         grow_tree(graph, tree, source, weight, weight)
         for number in numbers:
             last = tree.vertices[graph.sink[pairs[number].destination]].label

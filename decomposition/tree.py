@@ -16,12 +16,19 @@ import numpy as np
 from ..formulation.arrays import Ints, Record, Records
 from ..formulation.compiled import kernel
 from ..formulation.paths import PRICE_TOLERANCE
-from .graph import NO_LINK, Graph
+from .graph import LANES, NO_LINK, Graph
 from .heap import Heap, drop_top, new_heap, offer, replace_top
+from .shortest import NO_ARC, Search, new_search, shortest_paths
 
 NONE = -1
 VERTEX = np.dtype(
-    [("time", np.float64), ("price", np.float64), ("arc", np.int32), ("label", np.int32)]
+    [
+        ("time", np.float64),
+        ("price", np.float64),
+        ("due", np.float64),  # its key in the heap: at most the weight of its next breakpoint
+        ("label", np.int32),
+        ("depth", np.int32),
+    ]
 )
 LABEL = np.dtype(
     [
@@ -41,126 +48,121 @@ class Tree(NamedTuple):
 
     vertices: Records
     labels: Records
-    subtree: Ints
+    search: Search
     heap: Heap
 
 
 def new_tree(graph: Graph, labels_per_vertex: int) -> Tree:
     count = len(graph.leaving) - 1
     labels = np.empty(labels_per_vertex * count, LABEL)
-    return Tree(np.empty(count, VERTEX), labels, np.empty(count, np.int32), new_heap(count))
+    return Tree(np.empty(count, VERTEX), labels, new_search(graph), new_heap(count))
 
 
 @kernel
 def grow_tree(graph: Graph, tree: Tree, source: int, least: float, most: float) -> bool:
-    """Label every path that is best for a weight from `least` to `most`; False if out of labels."""
-    _shortest_paths(graph, tree, source, least)
-    used = 0
-    size = _relabel(graph, tree, source, 0.0, used)
-    used += size
-    waiting = _offer_breakpoints(graph, tree, size, most, 0) if most > least else 0
-    weight, heap = least, tree.heap
-    while waiting:
-        # A key may be out of date, but is never above the vertex's true breakpoint.
-        vertex = int(heap.vertex[1])
-        arc, breakpoint_ = _next_arc(graph, tree, vertex)
-        if breakpoint_ >= most or used + len(tree.vertices) > len(tree.labels):
-            waiting = drop_top(heap, waiting)
-        elif breakpoint_ > heap.key[1]:
-            replace_top(heap, waiting, vertex, breakpoint_)
-        else:
-            weight = max(weight, breakpoint_)
-            tree.vertices[vertex].arc = arc
-            size = _relabel(graph, tree, vertex, weight, used)
-            used += size
-            waiting = _offer_breakpoints(graph, tree, size, most, waiting)
-    return used + len(tree.vertices) <= len(tree.labels)
+    """Label every path that is best for a weight from `least`, at which the graph is costed, to
+    `most`. False if the labels run out."""
+    shortest_paths(graph, tree.search, source)
+    for vertex in tree.vertices:
+        vertex.time, vertex.price, vertex.due, vertex.label = math.inf, math.inf, most, NONE
+    root, weight, used, waiting = source, 0.0, 0, 0
+    while root != NONE:
+        size, exits = _list_subtree(graph, tree.search, root)
+        if used + size > len(tree.labels):
+            return False
+        for place in range(size):
+            _label(graph, tree, tree.search.vertices[place], weight, used + place)
+        used += size
+        if most > least:
+            waiting = _offer_breakpoints(graph, tree, exits, waiting)
+        root, due, waiting = _pivot(graph, tree, most, waiting)
+        weight = max(weight, least, due)
+    return True
 
 
 @kernel
-def _shortest_paths(graph: Graph, tree: Tree, source: int, weight: float) -> None:
-    """Dijkstra's tree. Meanwhile `time` holds the whole cost. Vertices that improve are scanned
-    again, so a negative arc does no harm unless it lies on a negative cycle."""
-    vertices, heap = tree.vertices, tree.heap
-    for vertex in vertices:
-        vertex.time, vertex.price, vertex.arc, vertex.label = math.inf, math.inf, NONE, NONE
-    vertices[source].time = 0.0
-    waiting = offer(heap, 0, source, 0.0)
-    while waiting:
-        tail, cost = heap.vertex[1], heap.key[1]
-        waiting = drop_top(heap, waiting)
-        for number in range(graph.leaving[tail], graph.leaving[tail + 1]):
-            arc = graph.arcs[number]
-            reached = cost + arc.time + weight * arc.price
-            if reached < vertices[arc.head].time:
-                vertices[arc.head].time, vertices[arc.head].arc = reached, number
-                waiting = offer(heap, waiting, arc.head, reached)
-
-
-@kernel
-def _relabel(graph: Graph, tree: Tree, root: int, weight: float, used: int) -> int:
-    """Give new labels to the subtree below `root`, list it in `tree.subtree` and count it."""
-    tree.subtree[0] = root
-    done, size = 0, 1
+def _list_subtree(graph: Graph, search: Search, root: int) -> tuple[int, int]:
+    """List the subtree's vertices, parents first, and their arcs that are not in the tree."""
+    search.vertices[0] = root
+    done, size, exits = 0, 1, 0
     while done < size:
-        tail = tree.subtree[done]
-        _label(graph, tree, tree.vertices[tail], weight, used + done)
+        tail = search.vertices[np.uint32(done)]
         done += 1
-        for number in range(graph.leaving[tail], graph.leaving[tail + 1]):
-            head = graph.arcs[number].head
-            if tree.vertices[head].arc == number:
-                tree.subtree[size] = head
-                size += 1
-    return size
+        first, stop = graph.leaving[tail], graph.leaving[tail + 1]
+        while first < stop:
+            for lane in range(LANES):
+                number = np.uint32(first + lane)
+                head = graph.head[number]
+                in_tree = search.arc[head] == number
+                search.vertices[np.uint32(size)], search.arcs[np.uint32(exits)] = head, number
+                size, exits = size + in_tree, exits + ((head != tail) > in_tree)
+            first += LANES
+    return size, exits
 
 
 @kernel
-def _label(graph: Graph, tree: Tree, vertex: Record, weight: float, number: int) -> None:
-    label = tree.labels[number]
-    if vertex.arc == NONE:
-        label.time, label.price, label.link, label.parent, label.depth = 0.0, 0.0, NO_LINK, NONE, 0
+def _label(graph: Graph, tree: Tree, head: int, weight: float, number: int) -> None:
+    vertex, label = tree.vertices[head], tree.labels[np.uint32(number)]
+    if tree.search.arc[head] == NO_ARC:
+        time, price, depth, label.link, label.parent = 0.0, 0.0, 0, NO_LINK, NONE
     else:
-        arc = graph.arcs[vertex.arc]
-        label.link, label.parent = graph.link[vertex.arc], tree.vertices[arc.tail].label
-        parent = tree.labels[label.parent]
-        label.time, label.price = parent.time + arc.time, parent.price + arc.price
-        label.depth = parent.depth + (label.link != NO_LINK)
+        arc = graph.arcs[tree.search.arc[head]]
+        tail = tree.vertices[arc.tail]
+        time, price = tail.time + arc.time, tail.price + arc.price
+        depth, label.link, label.parent = tail.depth + (arc.link != NO_LINK), arc.link, tail.label
+    label.time, label.price, label.depth = time, price, depth
     label.weight, label.dearer = weight, vertex.label
-    vertex.time, vertex.price, vertex.label = label.time, label.price, number
+    vertex.time, vertex.price, vertex.depth, vertex.label = time, price, depth, number
 
 
 @kernel
-def _breakpoint(tree: Tree, arc: Record) -> float:
-    """The weight from which an arc is a better way to its head than the tree's."""
-    tail, head = tree.vertices[arc.tail], tree.vertices[arc.head]
-    saving = head.price - (tail.price + arc.price)
-    if saving > PRICE_TOLERANCE * head.price:
-        return float((tail.time + arc.time - head.time) / saving)
-    return math.inf
+def _breakpoint(tail: Record, arc: Record, head: Record, before: float) -> float:
+    """The weight from which an arc is the better way to its head, or `before` if that is less."""
+    saving, loss = head.price - (tail.price + arc.price), tail.time + arc.time - head.time
+    if (saving > PRICE_TOLERANCE * head.price) & (loss < before * saving):
+        return float(loss / saving)
+    return before
 
 
 @kernel
-def _offer_breakpoints(graph: Graph, tree: Tree, size: int, most: float, waiting: int) -> int:
-    """Queue the heads of the arcs that leave the subtree, whose breakpoints have come nearer."""
-    for place in range(size):
-        tail = tree.subtree[place]
-        for number in range(graph.leaving[tail], graph.leaving[tail + 1]):
-            arc = graph.arcs[number]
-            breakpoint_ = _breakpoint(tree, arc)
-            if breakpoint_ < most:
-                waiting = offer(tree.heap, waiting, arc.head, breakpoint_)
+def _offer_breakpoints(graph: Graph, tree: Tree, exits: int, waiting: int) -> int:
+    """Queue the heads of the arcs that leave a changed subtree: their breakpoints have come nearer.
+
+    Those of the arcs that enter it have receded, which `_pivot` finds out in good time.
+    """
+    for place in range(exits):
+        number = tree.search.arcs[place]
+        arc, head = graph.arcs[number], tree.vertices[graph.head[number]]
+        due = _breakpoint(tree.vertices[arc.tail], arc, head, head.due)
+        if due < head.due:
+            head.due = due
+            waiting = offer(tree.heap, waiting, graph.head[number], due)
     return waiting
 
 
 @kernel
-def _next_arc(graph: Graph, tree: Tree, vertex: int) -> tuple[int, float]:
-    """The arriving arc with the nearest breakpoint, and that breakpoint."""
-    best, nearest = NONE, math.inf
-    for place in range(graph.arriving[vertex], graph.arriving[vertex + 1]):
-        breakpoint_ = _breakpoint(tree, graph.arcs[graph.arrivals[place]])
-        if breakpoint_ < nearest:
-            best, nearest = graph.arrivals[place], breakpoint_
-    return best, nearest
+def _pivot(graph: Graph, tree: Tree, most: float, waiting: int) -> tuple[int, float, int]:
+    """Put the arc with the nearest breakpoint into the tree.
+
+    Returns its head, or NONE, that breakpoint, and the size of the heap.
+    """
+    while waiting:
+        top = tree.heap.vertex[1]
+        head, best, due = tree.vertices[top], 0, most
+        for place in range(graph.arriving[top], graph.arriving[top + 1]):
+            arc = graph.arcs[graph.arrivals[place]]
+            nearer = _breakpoint(tree.vertices[arc.tail], arc, head, due)
+            if nearer < due:
+                best, due = graph.arrivals[place], nearer
+        if due == most:
+            waiting = drop_top(tree.heap, waiting)
+        elif due > head.due:
+            replace_top(tree.heap, waiting, top, due)
+        else:
+            tree.search.arc[top] = best
+            return int(top), due, waiting
+        head.due = due
+    return NONE, most, 0
 
 
 @kernel

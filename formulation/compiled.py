@@ -26,7 +26,12 @@ def kernel(function: Function) -> Function:
     """Compile a function on first use, and keep the machine code for later runs."""
     root = _cache_root()
     compile_ = numba.njit(
-        cache=root is not None, nogil=True, error_model="numpy", no_cfunc_wrapper=True, _nrt=False
+        cache=root is not None,
+        nogil=True,
+        error_model="numpy",
+        no_cfunc_wrapper=True,
+        _nrt=False,
+        forceinline=True,
     )
     usual = numba.config.CACHE_DIR
     if root is not None:
