@@ -1,24 +1,28 @@
 """The augmented Lagrangian of the paper's section 3.2, for link limits and linear constraints.
 
-A solver treats each row of the limits as a time max(0, w + penalty (usage - bound)) on its links,
-and calls `update` whenever it has brought the flows near their equilibrium at those times.
+A solver treats each row of the limits as a time max(0, w + penalty (usage - bound)) on its links.
+Whenever the flows have come near their equilibrium at those times, that time becomes the new w.
 """
 
 import numpy as np
 
-from ..formulation.arrays import Floats
+from ..formulation.arrays import Bools, Floats
 from ..formulation.model import Model
 from .feasibility import decide, refute
 from .gap import Evaluation
 from .monitor import Monitor
 from .pricing import Pricing
 
-_GROWTH = 2.0
-_MOST_GROWTH = 2.0**20
-_SLOW = 0.8
-"""A row's penalty grows when its error keeps its sign and more than this much of its size."""
+_SETTLED = 0.3
+"""Usage has settled when a round moves it by less than this share of the largest error."""
+_SLOW = 0.6
+"""A row's penalty doubles when an update leaves more than this share of its error."""
+_SLUGGISH, _LONGEST = 6, 10
+"""Penalties halve when settling takes so many rounds, and no update waits for more."""
+_MOST_GROWTH_AT_ONCE, _MOST_GROWTH = 4.0, 2.0**20
+"""Growth is capped between searches, since an error may only be the want of a path."""
 _DOUBT = 8
-"""So many iterations without halving the violation call for a proof, one way or the other."""
+"""So many checks without halving the violation call for a proof, one way or the other."""
 
 
 class AugmentedLagrangian:
@@ -29,49 +33,58 @@ class AugmentedLagrangian:
         self._limits = limits = model.limits
         self.multipliers = np.zeros(len(limits)) if multipliers is None else multipliers.copy()
         self._least_penalty = stiffness * (trip_time or 1.0) / limits.bound
-        self.penalty = self._least_penalty.copy()
-        self._error = np.zeros(len(limits))
+        self.penalty = self._least_penalty
+        self._ceiling = _MOST_GROWTH_AT_ONCE * self.penalty
+        self._error_at_update = self._error_last_seen = np.zeros(len(limits))
+        self._waited = 0
         self._violations: list[float] = []
         self._is_feasible = False
-        self._waited = 0
 
     def prices(self, flow: Floats) -> Floats:
         """The time that each row charges at these flows: the best estimate of its multiplier."""
         over = self._limits.usage(flow) - self._limits.bound
         return np.maximum(self.multipliers + self.penalty * over, 0.0)
 
-    def error(self, flow: Floats) -> Floats:
-        """By row: the relative distance from the bound, or from a multiplier of 0 if nearer."""
-        return (self.prices(flow) - self.multipliers) / (self.penalty * self._limits.bound)
-
     def largest_error(self, flow: Floats) -> float:
-        return float(np.abs(self.error(flow)).max(initial=0.0))
+        return float(np.abs(self._error(flow)).max(initial=0.0))
 
-    def update(self, flow: Floats, adapt: bool = True) -> None:
-        error, prices = self.error(flow), self.prices(flow)
-        size = np.abs(error)
-        matters = size > max(0.1 * size.max(initial=0.0), 1e-14)
-        slow = adapt & matters & (error * self._error > 0) & (size > _SLOW * np.abs(self._error))
-        swings = error * self._error < 0
-        self.penalty[slow] *= _GROWTH
-        self.penalty[swings] /= _GROWTH
-        np.clip(self.penalty, self._least_penalty, _MOST_GROWTH * self._least_penalty, self.penalty)
-        self.multipliers, self._error = prices, error
+    def update_if_settled(self, flow: Floats, gap: float) -> bool:
+        """For a quick solver, after each round: update once usage has answered the last update."""
+        error, last_seen = self._error(flow), self._error_last_seen
+        self._error_last_seen, self._waited = error, self._waited + 1
+        size = np.abs(error).max(initial=0.0)
+        if size <= gap:
+            return False
+        if np.abs(error - last_seen).max() > _SETTLED * size and self._waited < _LONGEST:
+            return False
+        self.multipliers = self.prices(flow)
+        if self._waited >= _SLUGGISH:
+            self.penalty = np.maximum(self.penalty / 2, self._least_penalty)
+        else:
+            slow = error * self._error_at_update > _SLOW * self._error_at_update**2
+            self._steepen(slow & (np.abs(error) > 0.1 * size))
+        self._error_at_update, self._waited = error, 0
+        return True
 
     def follow(self, state: Evaluation, pricing: Pricing, monitor: Monitor) -> bool:
-        """For the slow solvers: `update` if the limits have become the larger error, and say so."""
+        """For a slow solver, after each iteration: update now and then, and say so.
+
+        Its flows are too rough to tell a slow row, so the penalties stay as they were scaled.
+        """
         self._waited += 1
         error = self.largest_error(state.flow)
         unsettled = np.fmax(state.measures.relative_gap, state.measures.demand_residual)
-        if error == 0 or self._waited < (3 if unsettled < 0.3 * error else 20):
+        if error == 0 or self._waited < (3 if unsettled < _SETTLED * error else 2 * _LONGEST):
             return False
-        self._waited = 0
         self.check_feasible(state, pricing, monitor)
-        self.update(state.flow, adapt=False)
+        self.multipliers, self._waited = self.prices(state.flow), 0
         return True
 
     def check_feasible(self, state: Evaluation, pricing: Pricing, monitor: Monitor) -> None:
-        """Raise `InfeasibleError` if a violation that will not fall is proved to be unavoidable."""
+        """After a search: raise `InfeasibleError` if a violation is proved to be unavoidable."""
+        self._ceiling = np.minimum(
+            _MOST_GROWTH_AT_ONCE * self.penalty, _MOST_GROWTH * self._least_penalty
+        )
         violation = state.measures.limit_violation
         self._violations.append(violation)
         if self._is_feasible or violation <= monitor.gap or len(self._violations) < 3:
@@ -83,3 +96,10 @@ class AugmentedLagrangian:
         if len(recent) == _DOUBT and min(recent) > max(0.5 * max(recent), monitor.gap):
             decide(state.model, pricing, monitor)
             self._is_feasible = True
+
+    def _error(self, flow: Floats) -> Floats:
+        """By row: the relative distance from the bound, or from a multiplier of 0 if nearer."""
+        return (self.prices(flow) - self.multipliers) / (self.penalty * self._limits.bound)
+
+    def _steepen(self, rows: Bools) -> None:
+        self.penalty = np.where(rows, np.minimum(2 * self.penalty, self._ceiling), self.penalty)

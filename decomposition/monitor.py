@@ -54,6 +54,11 @@ class Monitor:
         return time.perf_counter() - self.started
 
     @property
+    def tolerance(self) -> float:
+        """The relative error in S that makes no difference to the requested gap."""
+        return 1e-3 * self.gap
+
+    @property
     def must_stop(self) -> bool:
         """For long steps inside an iteration to ask."""
         return self.interrupt.is_set() or self.seconds >= self.time_limit

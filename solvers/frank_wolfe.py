@@ -28,7 +28,7 @@ def solve_frank_wolfe(model: Model, monitor: Monitor, start: Start) -> Evaluatio
     loading, target = load_paths(model, paths), None
     while True:
         multipliers = lagrangian.prices(loading.link_flow(model))
-        state = evaluate(model, pricing, loading, multipliers, tolerance=1e-3 * monitor.gap)
+        state = evaluate(model, pricing, loading, multipliers, tolerance=monitor.tolerance)
         if monitor.finished(state):
             return state
         efficient = load_paths(model, efficient_flows(model, state.better, state.least_time))

@@ -43,7 +43,7 @@ def solve_msa_paths(model: Model, monitor: Monitor, start: Start) -> Evaluation:
             paths = model.priced(paths)
             loading = load_paths(model, paths)
         multipliers = lagrangian.prices(flow)
-        state = evaluate(model, pricing, loading, multipliers, tolerance=1e-3 * monitor.gap)
+        state = evaluate(model, pricing, loading, multipliers, tolerance=monitor.tolerance)
         state = replace(state, paths=paths)
         if monitor.finished(state):
             return state
@@ -66,7 +66,7 @@ def solve_msa(model: Model, monitor: Monitor, start: Start, seed: int) -> Evalua
         flow = loading.link_flow(model)
         model = model.at(flow)
         multipliers = lagrangian.prices(flow)
-        state = evaluate(model, pricing, loading, multipliers, tolerance=1e-3 * monitor.gap)
+        state = evaluate(model, pricing, loading, multipliers, tolerance=monitor.tolerance)
         state, error = noise.judge(state, monitor) if has_noise(model.problem) else (state, None)
         if monitor.finished(state, error):
             return state

@@ -113,10 +113,15 @@ class Result:
     def load(cls, folder: str | PathLike[str]) -> "Result":
         """Read a result folder."""
         summary = read_index(Path(folder, INDEX))
-        shapes = summary.pop("tables")
-        for key in ("format_version", "product", "files"):
-            del summary[key]
-        tables = {name: read_table(Path(folder, f"{name}.csv"), **shapes[name]) for name in shapes}
+        try:
+            shapes = summary.pop("tables")
+            del summary["format_version"], summary["product"], summary["files"]
+            names = [*TABLES, *({"paths"} & shapes.keys())]
+            tables = {
+                name: read_table(Path(folder, f"{name}.csv"), **shapes[name]) for name in names
+            }
+        except (AttributeError, KeyError, TypeError):
+            raise InputError(f"{Path(folder, INDEX)} is not as pricetime wrote it.") from None
         return cls(summary, tables)
 
     def __str__(self) -> str:

@@ -8,6 +8,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import partial
+from numbers import Integral, Real
 from os import PathLike
 from typing import Any
 
@@ -16,7 +17,7 @@ import pandas as pd
 
 from ..decomposition.diagonalisation import Solver, diagonalise
 from ..decomposition.gap import Evaluation
-from ..decomposition.monitor import CONVERGED, Iteration, Monitor, Start
+from ..decomposition.monitor import CONVERGED, INTERRUPTED, Iteration, Monitor, Start
 from ..formulation.demand import FixedDemand, PowerDemand
 from ..formulation.dependence import has_potential
 from ..formulation.errors import ConvergenceWarning, InputError
@@ -30,6 +31,8 @@ from .pet import solve_pet
 from .result import Result, result_of
 from .summary import verdict
 from .warm_start import start_from
+
+_POSITIVE = {"gap": Real, "max_iterations": Integral, "time_limit": Real, "threads": Integral}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -48,11 +51,13 @@ class Options:
     extend: Callable[[Any], object] | None = None
 
     def __post_init__(self) -> None:
-        for name in ("gap", "max_iterations", "time_limit", "threads"):
-            if (value := getattr(self, name)) is not None and not 0 < value < math.inf:
-                raise InputError(f"{name} must be a positive number, not {value}.")
-        if self.seed < 0:
-            raise InputError(f"seed must be at least 0, not {self.seed}.")
+        for name, kind in _POSITIVE.items():
+            value = getattr(self, name)
+            if value is not None and not (isinstance(value, kind) and 0 < float(value) < math.inf):
+                whole = "whole " * (kind is Integral)
+                raise InputError(f"{name} must be a positive {whole}number, not {value!r}.")
+        if not isinstance(self.seed, Integral) or self.seed < 0:
+            raise InputError(f"seed must be a whole number from 0, not {self.seed!r}.")
         if isinstance(self.paths, str) and self.paths != "all":
             raise InputError(f'paths must be "all" or a table of paths, not {self.paths!r}.')
 
@@ -132,6 +137,8 @@ def run(
     )
     with deferring_interrupt(monitor.interrupt):
         state = _equilibrium(problem, method, options, monitor, earlier)
+    if monitor.interrupt.is_set():  # even in the last iteration: a caller's loop must hear of it
+        monitor.status = INTERRUPTED
     return result_of(state, monitor, method, reason)
 
 

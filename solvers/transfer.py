@@ -27,9 +27,6 @@ from .traffic import (
 )
 
 SAME_CLASS = -1.0
-_SLIVER = 0.02
-"""A path with less than this share of its pair's trips stands between its neighbours until it is
-emptied or filled, so it is always attended to."""
 
 
 class Boundary(NamedTuple):
@@ -64,7 +61,7 @@ def branch_time(branches: Branches, traffic: Traffic, path: int) -> float:
 
 @kernel
 def transfer(
-    branches: Branches, traffic: Traffic, move: Move, pair: Record, boundary: Boundary, least: float
+    branches: Branches, traffic: Traffic, move: Move, pair: Record, boundary: Boundary
 ) -> float:
     """Balance the two paths by safeguarded Newton steps. Returns the excess that it found."""
     cheap, dear, trips, below = boundary
@@ -75,8 +72,6 @@ def transfer(
     misplaced = abs(min(max(wanted, -flow[cheap]), flow[dear]))
     if misplaced == 0.0 or loss <= ROUNDING * (slow + quick):
         return 0.0
-    if misplaced * loss <= least and min(flow[cheap], flow[dear]) > _SLIVER * trips:
-        return float(misplaced * loss)
 
     size = _difference(branches, move, cheap, dear)
     slope = pair.pce * slope_along(traffic, move, size)
