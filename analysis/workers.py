@@ -1,5 +1,6 @@
 """Solving runs elsewhere: in other processes of this machine, or on a Dask cluster."""
 
+import logging
 import os
 import pickle
 import shutil
@@ -111,8 +112,11 @@ def connect(address: str) -> Any:
 
 
 def disconnect(client: Any) -> None:
-    """The scheduler then drops the runs that are still waiting."""
-    with suppress(OSError):
+    """The scheduler then drops the runs that are still waiting. A client that has lost its
+    scheduler would log a traceback as it gives up calling it."""
+    from distributed.utils import silence_logging_cmgr
+
+    with suppress(OSError), silence_logging_cmgr(logging.CRITICAL):
         client.close(timeout=CONNECT_SECONDS)
 
 
@@ -138,7 +142,7 @@ def on_cluster(plan: Plan, runs: Sequence[Run], client: Any, record: Record) -> 
             f"workers more memory or fewer threads. Otherwise: {_SAME_EVERYWHERE}"
         ) from None
     except (CancelledError, distributed.comm.CommClosedError) as error:
-        raise ConnectionError(f"The Dask scheduler was lost ({error}).") from None
+        raise ConnectionError("The Dask scheduler was lost. Start it, and run again.") from error
     except (ImportError, RuntimeError) as error:
         raise InputError(f"The cluster cannot do the runs ({error}). {_SAME_EVERYWHERE}") from error
 
