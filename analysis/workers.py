@@ -114,10 +114,13 @@ def connect(address: str) -> Any:
 def disconnect(client: Any) -> None:
     """The scheduler then drops the runs that are still waiting. A client that has lost its
     scheduler would log a traceback as it gives up calling it."""
-    from distributed.utils import silence_logging_cmgr
-
-    with suppress(OSError), silence_logging_cmgr(logging.CRITICAL):
-        client.close(timeout=CONNECT_SECONDS)
+    log = logging.getLogger("distributed.client")
+    was_disabled, log.disabled = log.disabled, True
+    try:
+        with suppress(OSError):
+            client.close(timeout=CONNECT_SECONDS)
+    finally:
+        log.disabled = was_disabled
 
 
 def on_cluster(plan: Plan, runs: Sequence[Run], client: Any, record: Record) -> None:

@@ -71,7 +71,7 @@ def test_sigma_leaves_the_single_vot_model_alone_and_meets_it_at_zero():
 
 
 def test_warm_starts_give_what_cold_solves_give():
-    problem = random_problem(0, limits=False)
+    problem = random_problem(1)
     table = sweep(problem, values=[0.3, 1.7], single_vot=False, gap=1e-11, workers=1).table
     for level, revenue in zip(table["value"], table["revenue"], strict=True):
         changed = problem.replace(
