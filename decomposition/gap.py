@@ -83,6 +83,7 @@ def evaluate(
     side: SideConstraints | None = None,
     tolerance: float = EXACT,
     least_gain: float = 0.0,
+    forget_idle: bool = False,
 ) -> Evaluation:
     """Search the whole network at the assignment's own times. See `Pricing.search` for the rest."""
     if isinstance(assignment, Loading):
@@ -94,7 +95,14 @@ def evaluate(
     flow = loading.link_flow(model)
     time, surcharge = model.link_time(flow), limits.surcharge(multipliers) + side.surcharge
     class_time = time + surcharge + model.extra_time
-    frontier = pricing.search(model, class_time, paths, tolerance=tolerance, least_gain=least_gain)
+    frontier = pricing.search(
+        model,
+        class_time,
+        paths,
+        tolerance=tolerance,
+        least_gain=least_gain,
+        forget_idle=forget_idle,
+    )
 
     ideal = total_over_pairs(model, loading.trips * frontier.least_time)
     spent = total_over_links(model, loading.class_flow * class_time)

@@ -38,6 +38,7 @@ class _Query(NamedTuple):
     least_weight: float
     most_weight: float
     least_gain: float
+    least_known_flow: float
 
 
 class _Memory(NamedTuple):
@@ -67,13 +68,15 @@ class Pricing:
         tolerance: float = EXACT,
         least_gain: float = 0.0,
         priced: bool = True,
+        forget_idle: bool = False,
     ) -> Frontier:
         """Find the efficient paths at these times, which are by link or by class and link.
 
         S is right to the relative `tolerance`: the far tails of the VOT that cannot change it by
         more keep the last path found. Of the paths, those are left out that would lower their
-        pair's S over the `known` paths by no more than `least_gain` times S. Without `priced`,
-        prices are ignored and S is the least time. The times must have no negative cycle.
+        pair's S over the `known` paths by no more than `least_gain` times S; with `forget_idle`,
+        those without flow do not count as known. Without `priced`, prices are ignored and S is the
+        least time. The times must have no negative cycle.
         """
         times = np.array(np.broadcast_to(link_time, model.price.shape), order="C")
         known = known or no_paths(len(model.pairs))
@@ -85,6 +88,7 @@ class Pricing:
                 known,
                 *_weight_range(vots, model.knots, tolerance),
                 float(least_gain),
+                0.0 if forget_idle else -math.inf,
             )
             for time, vots in zip(times, self._vots, strict=True)
         ]
@@ -157,7 +161,9 @@ def _price_block(
                 return False
         begin, end = query.known.first[number], query.known.first[number + 1]
         for path in range(begin, end):
-            memory.known_time[path - begin] = path_sum(query.known, path, query.link_time)
+            counts = query.known.flow[path] > query.least_known_flow
+            time = path_sum(query.known, path, query.link_time) if counts else math.inf
+            memory.known_time[path - begin] = time
         cheapest = memory.tree.vertices[graph.sink[pair.destination]].label
         row = number - block.begin
         least_time[number], count = _walk_frontier(

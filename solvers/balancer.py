@@ -12,7 +12,6 @@ from .bundles import bundle_pairs, share_out
 from .sweep import coast, sweep
 from .traffic import Traffic, new_move, traffic_at
 
-_MOST_ROUNDS = 50
 _WORST = 0.3
 """Pairs with more than this share of the mean excess are swept again within a round..."""
 _MOST_REPEATS, _MOST_WORK = 16, 1.0
@@ -28,14 +27,16 @@ class Balancer:
         self._move = new_move(model)
         self._rng = np.random.default_rng(0)
 
-    def balance(self, paths: PathSet, flow: Floats, goal: float, ideal: float) -> Floats:
+    def balance(
+        self, paths: PathSet, flow: Floats, goal: float, ideal: float, rounds: int
+    ) -> Floats:
         """Move flow among the paths, in place, towards a gap of `goal`. Returns the link flows."""
         model, lagrangian = self._model, self._lagrangian
         bundles = bundle_pairs(model, paths)
         extra_time = model.path_sums(paths, model.extra_time) if model.extra_time.any() else None
         branches = split_branches(model, bundles, extra_time)
         traffic, momentum = traffic_at(model, flow, lagrangian), _Momentum(branches.flow)
-        for _ in range(_MOST_ROUNDS):
+        for _ in range(rounds):
             if (push := momentum.push()) is not None:
                 coast(branches, traffic, self._move, push)
             before = branches.flow.copy()

@@ -102,7 +102,7 @@ def _imbalance(pair: Record, knots: Records, scales: _Scales) -> tuple[float, fl
         return math.copysign(trips, gain), abs(gain)
     share, density = share_at_weight(pair, knots, lag / step)
     wanted = trips * share - below
-    if abs(wanted) <= ROUNDING * trips and 0.0 < share < 1.0:
+    if abs(wanted) <= ROUNDING * below and 0.0 < share < 1.0:
         return 0.0, 0.0
     if density == 0.0:
         return math.copysign(trips, share - 0.5) if share in (0.0, 1.0) else wanted, abs(
