@@ -17,6 +17,8 @@ from .response import Change, Response, trip_time
 
 _NOISE = 1e-5
 """A null vector that keeps less than this of a random vector's effect has none."""
+_ROUNDING = 1e-8
+"""What is left of a random vector's effect where it cancels, as it does between equal prices."""
 
 
 class KinkWarning(UserWarning):
@@ -101,7 +103,9 @@ class Kinks:
             adjoint = adjoint_of(Partials.none(self._used), self._response, change)
             return np.abs(Pushes(self._response.moves, adjoint).slopes(self._parameters))
 
-        return effect(self._null) > _NOISE * effect(self._probe)
+        size = np.abs([each.value(self._state.model.problem) for each in self._parameters])
+        rounding = _ROUNDING * np.sqrt(self._state.ideal) / np.where(size > 0, size, np.inf)
+        return np.asarray(effect(self._null) > _NOISE * effect(self._probe) + rounding)
 
     def _mark_outputs(self, outputs: Sequence[Output]) -> None:
         loose = np.array([self._is_loose(each) for each in outputs], bool)

@@ -102,7 +102,9 @@ class Moves:
         """By shift: 1 / VOT of the trips that make it."""
 
         self.growing = np.flatnonzero((pairs["demand_kind"] != FIXED) & (used.trips > 0))
-        shares = sparse.csr_array((used.share, np.arange(len(pair)), used.paths.first))
+        shares = sparse.csr_array(
+            (used.share, np.arange(len(pair)), used.paths.first), shape=(len(pairs), len(pair))
+        )
         growths = shares[self.growing] @ used.incidence if len(self.growing) else shifts[:0]
         self.directions = sparse.vstack([shifts, growths], format="csr").T
         self.direction = np.append(direction, shifts.shape[0] + np.arange(len(self.growing)))

@@ -1,0 +1,29 @@
+"""Slopes by solving again, to check those of the implicit function theorem."""
+
+import numpy as np
+
+from pricetime.analysis.equilibrium import equilibrium
+from pricetime.analysis.parameters import with_values
+
+
+def exactly(problem, start=None):
+    """Flows are right to about the root of the gap, so differences need all the gap there is."""
+    solved = equilibrium(problem, gap=1e-15, threads=1, start=start, warn=False)
+    assert solved.result.gap < 1e-13
+    return solved
+
+
+def one_sided(base, outputs, changes, step=1e-3):
+    """By output: the slopes below and above, along `changes`, a mapping of parameters to rates."""
+
+    def values(distance):
+        moved = {each: each.value(base.problem) + distance * rate for each, rate in changes.items()}
+        state = exactly(with_values(base.problem, moved), base).state if distance else base.state
+        return np.array([each.value(state) for each in outputs])
+
+    here = values(0)
+    return (here - values(-step)) / step, (values(step) - here) / step
+
+
+def central(base, outputs, changes, step=1e-3):
+    return sum(one_sided(base, outputs, changes, step)) / 2
