@@ -27,3 +27,10 @@ def one_sided(base, outputs, changes, step=1e-3):
 
 def central(base, outputs, changes, step=1e-3):
     return sum(one_sided(base, outputs, changes, step)) / 2
+
+
+def extrapolated(base, outputs, changes, step=1e-2):
+    """Richardson's, of fourth order: where no kink is near, long steps keep out the noise."""
+    return (
+        4 * central(base, outputs, changes, step) - central(base, outputs, changes, 2 * step)
+    ) / 3
