@@ -8,8 +8,8 @@ from pricetime.analysis.outputs import find_outputs
 from pricetime.analysis.parameters import find_parameter, with_values
 from pricetime.formulation.problem import LinearConstraint, Problem
 from pricetime.formulation.vot import Constant, LogNormal
-from support.differences import central, exactly
-from support.problems import network, random_problem, two_links, user_class
+from support.differences import binding_problem, central, exactly
+from support.problems import network, two_links, user_class
 
 
 def test_the_papers_limit_and_its_trace():
@@ -29,7 +29,7 @@ def test_the_papers_limit_and_its_trace():
 
 
 def test_ranking_and_slopes_against_solving_again():
-    problem = random_problem(0)
+    problem = binding_problem(0)
     limits, base = capacity(problem, trace=[], gap=1e-13).limits, exactly(problem)
     assert limits["multiplier"].is_monotonic_decreasing
     assert (limits.loc[~limits["binding"], "multiplier":"multiplier_money"] == 0).all(axis=None)

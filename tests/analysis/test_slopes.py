@@ -15,7 +15,7 @@ from pricetime.formulation.paths import unpriced_paths
 from pricetime.formulation.problem import Problem
 from pricetime.formulation.vot import Constant, LogNormal, Quantiles, Uniform
 from pricetime.instances.examples import example
-from support.differences import central, exactly, extrapolated, one_sided
+from support.differences import binding_problem, central, exactly, extrapolated, one_sided
 from support.problems import network, random_problem, two_links, user_class
 
 OUTPUTS = [*TOTALS, "flow.*", "trips.*"]
@@ -91,14 +91,10 @@ def test_every_slope_on_two_links(problem):
     assert_like_differences(problem, each_parameter(problem), "*", extrapolated)
 
 
-@pytest.mark.parametrize("seed", [1, 2, 5])
+@pytest.mark.parametrize("seed", [0, 1, 2, 5])
 def test_every_kind_of_slope_on_random_problems(seed):
-    assert_like_differences(random_problem(seed, limits=False), [*FAMILIES, "car.*"])
-
-
-def test_every_kind_of_slope_with_limits_and_a_cordon():
-    families = [*FAMILIES, "car.elasticity", "limit.*"]
-    assert_like_differences(random_problem(0), families, [*OUTPUTS, "multiplier.*"])
+    families = [*FAMILIES, "car.*", "limit.*"]
+    assert_like_differences(binding_problem(seed), families, [*OUTPUTS, "multiplier.*"])
 
 
 def test_vots_that_differ_by_pair():
@@ -118,7 +114,7 @@ def test_every_kind_of_slope_on_sioux_falls(data):
 
 
 def test_conjugate_gradients_agree_with_the_dense_factor(monkeypatch):
-    problem = random_problem(0)
+    problem = binding_problem(0)
     asked = exactly(problem).state, find_outputs(problem, TOTALS), find_parameters(problem, "*")
     dense = slopes(*asked)
     monkeypatch.setattr(response, "_MOST_DENSE_ROWS", 0)
