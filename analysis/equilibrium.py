@@ -1,15 +1,15 @@
 """The solves that an analysis makes on its way."""
 
+import threading
 import warnings
 from collections.abc import Callable
 from typing import NamedTuple
 
 from ..decomposition.gap import Evaluation
-from ..decomposition.monitor import INTERRUPTED, Iteration
 from ..formulation.errors import ConvergenceWarning, InputError
 from ..formulation.problem import Problem
 from ..solvers.result import Result, state_of
-from ..solvers.solve import Options, run
+from ..solvers.solve import Options, deferring_interrupt, run
 from ..solvers.summary import verdict
 
 GAP = 1e-10
@@ -33,7 +33,6 @@ def equilibrium(
     threads: int | None = None,
     start: Equilibrium | None = None,
     warn: bool = True,
-    on_iteration: Callable[[Iteration, Evaluation], None] | None = None,
 ) -> Equilibrium:
     """Solve with PET. Ctrl-C is raised again, so that it stops the analysis and not one solve.
 
@@ -41,9 +40,15 @@ def equilibrium(
     """
     earlier = start.result if start else None
     options = Options(method="pet", gap=gap, threads=threads, warm_start=earlier)
-    result = run(problem, options, on_iteration)
-    if result.status == INTERRUPTED:
-        raise KeyboardInterrupt
+    interrupt = threading.Event()
+
+    def stop_if_asked(*_: object) -> None:
+        if interrupt.is_set():
+            raise KeyboardInterrupt
+
+    with deferring_interrupt(interrupt):
+        result = run(problem, options, stop_if_asked)
+    stop_if_asked()
     if warn and not result.converged:
         message = f"{verdict(result.summary)} The gap is {result.gap:.2e}."
         warnings.warn(message, ConvergenceWarning, stacklevel=3)

@@ -5,11 +5,11 @@ from pricetime import InputError
 from pricetime.analysis.capacity import capacity
 from pricetime.analysis.kinks import KinkWarning
 from pricetime.analysis.outputs import find_outputs
-from pricetime.analysis.parameters import find_parameter, with_values
+from pricetime.analysis.parameters import find_parameter
 from pricetime.formulation.problem import LinearConstraint, Problem
 from pricetime.formulation.vot import Constant, LogNormal
-from support.differences import binding_problem, central, exactly
-from support.problems import network, two_links, user_class
+from support.differences import Neighbourhood
+from support.problems import network, random_problem, two_links, user_class
 
 
 def test_the_papers_limit_and_its_trace():
@@ -29,20 +29,17 @@ def test_the_papers_limit_and_its_trace():
 
 
 def test_ranking_and_slopes_against_solving_again():
-    problem = binding_problem(0)
-    limits, base = capacity(problem, trace=[], gap=1e-13).limits, exactly(problem)
+    problem = random_problem(0)
+    limits, base = capacity(problem, trace=[], gap=1e-12).limits, Neighbourhood(problem)
     assert limits["multiplier"].is_monotonic_decreasing
     assert (limits.loc[~limits["binding"], "multiplier":"multiplier_money"] == 0).all(axis=None)
     top = limits.iloc[0]
     bound = find_parameter(problem, f"limit.{top['name']}")
     outputs = find_outputs(problem, ["total_time", "welfare", "revenue"])
-    expected = central(base, outputs, {bound: 1.0}, 0.1)
+    expected = base.slopes(outputs, {bound: 1.0}, 1e-3)
     assert top["total_time_slope":].tolist() == pytest.approx(expected, rel=1e-4)
-    low, high = (
-        exactly(with_values(problem, {bound: top["limit"] + step}), base).state.objective
-        for step in (-0.1, 0.1)
-    )
-    assert top["objective_slope"] == pytest.approx((high - low) / 0.2, rel=1e-4)
+    low, high = (base.at({bound: step}).objective for step in (-1e-3, 1e-3))
+    assert top["objective_slope"] == pytest.approx((high - low) / 2e-3, rel=1e-4)
 
 
 def in_series(second_limit):

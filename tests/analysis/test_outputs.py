@@ -6,9 +6,8 @@ from pricetime.analysis.outputs import find_outputs
 from pricetime.formulation.demand import LinearDemand
 from pricetime.formulation.problem import Problem
 from pricetime.formulation.vot import Constant, LogNormal, Quantiles, Uniform
-from pricetime.instances.examples import example
 from support.differences import exactly
-from support.problems import network, two_links, user_class
+from support.problems import network, random_problem, two_links, user_class
 
 
 def values(problem, names):
@@ -50,7 +49,7 @@ def test_linear_demand_has_the_textbook_triangle():
 
 
 def test_parts_add_up():
-    problem = example("town")
+    problem = random_problem(0, limits=False)
     revenue, trips, *parts = values(problem, ["revenue", "trips", "trips.*", "revenue.*"])
     assert [sum(parts[2:]), sum(parts[:2])] == pytest.approx([revenue, trips])
 

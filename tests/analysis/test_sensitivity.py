@@ -39,8 +39,9 @@ def test_a_solve_that_falls_short_is_never_silent(monkeypatch):
 
 @pytest.mark.parametrize("gap", [1e-10, 1e6])
 def test_ctrl_c_stops_the_analysis_even_in_the_iteration_that_converges(monkeypatch, gap):
-    def interrupted(problem, options, _):
-        return run(problem, options, lambda *_: signal.raise_signal(signal.SIGINT))
+    def interrupted(*arguments):
+        signal.raise_signal(signal.SIGINT)
+        return run(*arguments)
 
     monkeypatch.setattr(equilibrium, "run", interrupted)
     usual = signal.signal(signal.SIGINT, signal.default_int_handler)

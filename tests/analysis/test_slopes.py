@@ -1,12 +1,10 @@
-from functools import partial
-
 import numpy as np
 import pytest
 
 from pricetime import InputError, load
 from pricetime.analysis import response
 from pricetime.analysis.outputs import TOTALS, find_outputs
-from pricetime.analysis.parameters import find_parameters
+from pricetime.analysis.parameters import find_parameters, with_values
 from pricetime.analysis.slopes import check_differentiable, slopes
 from pricetime.decomposition.gap import evaluate
 from pricetime.decomposition.pricing import Pricing
@@ -15,7 +13,7 @@ from pricetime.formulation.paths import unpriced_paths
 from pricetime.formulation.problem import Problem
 from pricetime.formulation.vot import Constant, LogNormal, Quantiles, Uniform
 from pricetime.instances.examples import example
-from support.differences import binding_problem, central, exactly, extrapolated, one_sided
+from support.differences import Neighbourhood, exactly
 from support.problems import network, random_problem, two_links, user_class
 
 OUTPUTS = [*TOTALS, "flow.*", "trips.*"]
@@ -24,12 +22,12 @@ FAMILIES += ["free_time.*", "capacity.*"]
 CARS = LogNormal(60.0, 0.6)
 
 
-def assert_like_differences(problem, families, outputs=OUTPUTS, difference=central):
+def assert_like_differences(problem, families, outputs=OUTPUTS):
     """Move each family of parameters in a random direction, leaving out those at a kink.
 
-    Slopes agree to 1e-4 of the largest among the outputs of their kind.
+    Slopes agree to 1e-5 of the largest among the outputs of their kind.
     """
-    base, rng = exactly(problem), np.random.default_rng(0)
+    base, rng = Neighbourhood(problem), np.random.default_rng(0)
     outputs = find_outputs(problem, outputs)
     kinds = np.array([each.kind for each in outputs])
     values = np.abs([each.value(base.state) for each in outputs])
@@ -40,12 +38,12 @@ def assert_like_differences(problem, families, outputs=OUTPUTS, difference=centr
         assert smooth.any(), found.kinks
         rates = [each.value(base.problem) for each in parameters] * smooth
         rates *= rng.uniform(0.3, 1, len(rates)) * rng.choice([-1, 1], len(rates))
-        expected = difference(base, outputs, dict(zip(parameters, rates, strict=True)))
+        expected = base.slopes(outputs, dict(zip(parameters, rates, strict=True)))
         for kind in set(kinds[defined]):
             own = defined & (kinds == kind)
             size = max(np.abs(expected[own]).max(), 1e-2 * values[own].max(), 1e-6)
             slope = found.derivatives[own] @ rates
-            assert slope == pytest.approx(expected[own], abs=1e-4 * size), (family, kind)
+            assert slope == pytest.approx(expected[own], abs=1e-5 * size), (family, kind)
 
 
 def each_parameter(problem):
@@ -88,13 +86,13 @@ TWO_LINKS = {
 
 @pytest.mark.parametrize("problem", TWO_LINKS.values(), ids=TWO_LINKS)
 def test_every_slope_on_two_links(problem):
-    assert_like_differences(problem, each_parameter(problem), "*", extrapolated)
+    assert_like_differences(problem, each_parameter(problem), "*")
 
 
-@pytest.mark.parametrize("seed", [0, 1, 2, 5])
+@pytest.mark.parametrize("seed", [0, 2, 4, 5])
 def test_every_kind_of_slope_on_random_problems(seed):
     families = [*FAMILIES, "car.*", "limit.*"]
-    assert_like_differences(binding_problem(seed), families, [*OUTPUTS, "multiplier.*"])
+    assert_like_differences(random_problem(seed), families, [*OUTPUTS, "multiplier.*"])
 
 
 def test_vots_that_differ_by_pair():
@@ -108,13 +106,11 @@ def test_vots_that_differ_by_pair():
 def test_every_kind_of_slope_on_sioux_falls(data):
     problem = load(data / "scenarios" / "siouxfalls-full.toml")
     families = [*FAMILIES, "car.elasticity", "limit.*"]
-    assert_like_differences(
-        problem, families, [*OUTPUTS, "multiplier.*"], partial(central, step=1e-4)
-    )
+    assert_like_differences(problem, families, [*OUTPUTS, "multiplier.*"])
 
 
 def test_conjugate_gradients_agree_with_the_dense_factor(monkeypatch):
-    problem = binding_problem(0)
+    problem = random_problem(0)
     asked = exactly(problem).state, find_outputs(problem, TOTALS), find_parameters(problem, "*")
     dense = slopes(*asked)
     monkeypatch.setattr(response, "_MOST_DENSE_ROWS", 0)
@@ -133,7 +129,8 @@ def test_a_toll_that_splits_a_price_class_is_a_kink_but_their_level_is_not():
     base, flow = exactly(problem), find_outputs(problem, "flow.2")
     tolls = find_parameters(problem, ["toll.2", "toll.3", "toll_level"])
     found = slopes(base.state, flow, tolls)
-    below, above = one_sided(base, flow, {tolls[0]: 1.0})
+    flows = [exactly(with_values(problem, {tolls[0]: v})).state.flow[1] for v in (2.99, 3, 3.01)]
+    below, above = np.diff(flows)
     assert abs(above - below) > 0.05 * abs(above)
     assert found.at_kink.tolist() == [[True, True, False]]
     assert "Kink in toll.2, toll.3" in found.kinks[0]

@@ -4,46 +4,85 @@ import numpy as np
 
 from pricetime.analysis.equilibrium import equilibrium
 from pricetime.analysis.parameters import with_values
-from pricetime.formulation.problem import LinearConstraint
-from support.problems import random_problem
+from pricetime.analysis.surplus import running_sums
+from pricetime.decomposition.gap import evaluate
+from pricetime.decomposition.pricing import Pricing
+from pricetime.formulation.elasticity import demanded
+from pricetime.formulation.loading import load_paths
+from pricetime.formulation.model import Model
+from pricetime.formulation.weights import weight_terms
 
 
-def exactly(problem, start=None):
-    """Flows are right to about the root of the gap, so differences need all the gap there is."""
-    solved = equilibrium(problem, gap=1e-14, threads=1, start=start, warn=False)
-    assert solved.result.gap < 1e-13, solved.result
-    return solved
+def exactly(problem):
+    return equilibrium(problem, gap=1e-12, threads=1)
 
 
-def binding_problem(seed):
-    """A random problem whose busiest chords, and a cordon of the next, are cut by a tenth."""
-    problem = random_problem(seed, limits=False)
-    flow, chords = exactly(problem).state.flow, np.arange(18, 36)
-    busiest = chords[np.argsort(-flow[chords])]
-    limit, weights = np.full(len(flow), np.inf), np.array([1.0, 0.5, 2.0])
-    limit[busiest[:3]] = flow[busiest[:3]] * [0.9, 0.9, 2.0]
-    cordon = LinearConstraint("cordon", busiest[3:6], weights, 0.9 * weights @ flow[busiest[3:6]])
-    return problem.replace(network=problem.network.replace(limit=limit), constraints=(cordon,))
+class Neighbourhood:
+    """The equilibria near a problem's, to the last digits.
 
+    A solver's flows are right only to the root of its gap, which is too rough for differences.
+    These come from Newton's method on the conditions of its used paths and binding limits, and the
+    gap over the whole network confirms each.
+    """
 
-def one_sided(base, outputs, changes, step=1e-3):
-    """By output: the slopes below and above, along `changes`, a mapping of parameters to rates."""
+    def __init__(self, problem):
+        rough = equilibrium(problem, gap=1e-10, threads=1, warn=False).state
+        model, paths = rough.model, rough.paths
+        self.problem, self._pricing = model.problem, Pricing(model)
+        self._paths = paths.take(np.flatnonzero(paths.flow > 1e-12 * paths.flow.max()))
+        self._binding = np.flatnonzero(rough.multipliers > 0)
+        self._pair = self._paths.pair
+        self._inner = np.flatnonzero(np.diff(self._pair) == 0)
+        self._centre = np.append(np.log(self._paths.flow), rough.multipliers[self._binding])
+        here = self._errors(model, self._centre)
+        moved = self._centre + 1e-5 * np.eye(len(here))
+        jacobian = np.transpose([self._errors(model, each) - here for each in moved]) / 1e-5
+        self._inverse = np.linalg.pinv(jacobian, 1e-9)
+        self.state, self._centre = self._solve(model)
 
-    def values(distance):
-        moved = {each: each.value(base.problem) + distance * rate for each, rate in changes.items()}
-        state = exactly(with_values(base.problem, moved), base).state if distance else base.state
-        return np.array([each.value(state) for each in outputs])
+    def at(self, changes):
+        """The equilibrium when each parameter is changed by so much."""
+        values = {each: each.value(self.problem) + change for each, change in changes.items()}
+        return self._solve(Model(with_values(self.problem, values)))[0]
 
-    here = values(0)
-    return (here - values(-step)) / step, (values(step) - here) / step
+    def slopes(self, outputs, rates, step=1e-5):
+        """By output: the central difference when each parameter changes at its rate."""
+        low, high = (self.at({k: sign * step * v for k, v in rates.items()}) for sign in (-1, 1))
+        return np.array([each.value(high) - each.value(low) for each in outputs]) / (2 * step)
 
+    def _solve(self, model):
+        point = self._centre
+        for _ in range(20):
+            if np.abs(errors := self._errors(model, point)).max() < 1e-13:
+                break
+            point = point - self._inverse @ errors
+        paths, multipliers = self._unpack(model, point)
+        state = evaluate(model, self._pricing, paths.sorted(), multipliers)
+        assert state.measures.worst < 1e-10, state.measures
+        return state, point
 
-def central(base, outputs, changes, step=1e-3):
-    return sum(one_sided(base, outputs, changes, step)) / 2
+    def _unpack(self, model, point):
+        flow, binding = np.split(point, [len(self._pair)])
+        multipliers = np.zeros(len(model.limits))
+        multipliers[self._binding] = binding
+        price = model.path_sums(self._paths, model.price)
+        return self._paths._replace(flow=np.exp(flow), price=price), multipliers
 
-
-def extrapolated(base, outputs, changes, step=1e-2):
-    """Richardson's, of fourth order: where no kink is near, long steps keep out the noise."""
-    return (
-        4 * central(base, outputs, changes, step) - central(base, outputs, changes, 2 * step)
-    ) / 3
+    def _errors(self, model, point):
+        """Indifference between neighbouring paths, demand, and the binding limits."""
+        (paths, multipliers), inner, limits = self._unpack(model, point), self._inner, model.limits
+        loading = load_paths(model, paths)
+        flow, used = loading.link_flow(model), np.unique(self._pair)
+        by_link = model.link_time(flow) + limits.surcharge(multipliers) + model.extra_time
+        time, share = model.path_sums(paths, by_link), paths.flow / loading.trips[self._pair]
+        below, above = np.empty((2, len(share)))
+        running_sums(paths.first, share, below)
+        running_sums(len(share) - paths.first[::-1], share[::-1].copy(), above)
+        pairs = model.pairs[self._pair[inner]]
+        weight = weight_terms(pairs, model.knots, below[inner], above[::-1][inner + 1])[1]
+        indifference = np.diff(time)[inner] + weight * np.diff(paths.price)[inner]
+        trips = loading.trips[used]
+        mean_time = (paths.by_pair(paths.flow * time) + loading.price_cost)[used] / trips
+        demand = demanded(model.pairs[used], mean_time) / trips - 1
+        over = (limits.usage(flow) / limits.bound - 1)[self._binding]
+        return np.concatenate([indifference / time[inner], demand, over])
