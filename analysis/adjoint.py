@@ -26,8 +26,10 @@ class Partials:
 
     @classmethod
     def none(cls, used: UsedPaths) -> "Partials":
-        links, limits = len(used.state.flow), len(used.state.multipliers)
-        return cls(*(np.zeros(size) for size in (len(used.pair), links, links, limits, links)))
+        flow, time, toll = np.zeros((3, len(used.state.flow)))
+        return cls(
+            np.zeros(len(used.pair)), flow, time, np.zeros(len(used.state.multipliers)), toll
+        )
 
 
 @dataclass(frozen=True, eq=False)

@@ -86,6 +86,7 @@ class BestToll:
         change.barh(place - 0.2, rows["toll"], 0.4, color=BLUE, label="best")
         change.set_yticks(place, [plain(name) for name in rows["link_id"]])
         label(change, title=f"Tolls for the most {self.maximise} (local optimum)", x="toll")
+        change.margins(x=0.25)
         legend(change)
         return figure
 
@@ -183,10 +184,12 @@ class _Search:
         self._start = np.minimum(usual, self._high)
         # A power of 2 scales without rounding, so a toll at its bound is exactly there.
         self._toll_scale = float(2 ** np.round(np.log2(max(self._start.mean(), trip_cost / 10))))
-        flow = max(state.flow[groups.link].sum() / groups.count, 0.01 * state.loading.trips.sum())
+        flow = max(
+            state.flow[groups.link].sum() / groups.group_count, 0.01 * state.loading.trips.sum()
+        )
         self._money_scale = self._toll_scale * (flow or 1.0)
 
-        self.history: list[dict[str, object]] = []
+        self.history: list[dict[str, float]] = []
         self.best, self.value, self._slopes = base, -np.inf, np.zeros(len(groups.link))
         self._record(base)
 

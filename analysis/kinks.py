@@ -1,6 +1,7 @@
 """Finding where an equilibrium has no derivative, or a different one on each side."""
 
 from collections.abc import Sequence
+from itertools import compress
 
 import numpy as np
 
@@ -80,7 +81,7 @@ class Kinks:
         self._mark_grazed_limits()
 
     def _mark(self, chosen: Bools, sentence: str) -> None:
-        if names := [self._parameters[place].name for place in np.flatnonzero(chosen)]:
+        if names := [each.name for each in compress(self._parameters, chosen)]:
             self.at_kink[:, chosen] = True
             self.sentences.append(sentence.format(listing(names, len(names))))
 
@@ -109,7 +110,7 @@ class Kinks:
 
     def _mark_outputs(self, outputs: Sequence[Output]) -> None:
         loose = np.array([self._is_loose(each) for each in outputs], bool)
-        if names := [outputs[row].name for row in np.flatnonzero(loose)]:
+        if names := [each.name for each in compress(outputs, loose)]:
             self.at_kink[loose] = True
             self.sentences.append(
                 f"The equilibrium does not determine {listing(names, len(names))}: other flows or "

@@ -142,7 +142,8 @@ class Moves:
     @property
     def splitting(self) -> Bools:
         """By shift: is it a tie whose trips would sort themselves by VOT if its prices parted?"""
-        return (np.arange(self.shift_count) < self.tie_count) & self.used.has_spread[self.gainer]
+        is_tie = np.arange(self.shift_count) < self.tie_count
+        return np.asarray(is_tie & self.used.has_spread[self.gainer])
 
 
 def precision(state: Evaluation) -> float:
@@ -155,7 +156,8 @@ def _tied_paths(used: UsedPaths) -> Ints:
     led = np.flatnonzero(used.leader != np.arange(len(used.leader)))
     leader, price = used.leader[led], used.paths.price
     excess = used.time[led] - used.time[leader] + used.weight[led] * (price[led] - price[leader])
-    return led[np.abs(excess) <= precision(used.state) * used.state.least_time[used.pair[led]]]
+    error = precision(used.state) * used.state.least_time[used.pair[led]]
+    return np.extract(np.abs(excess) <= error, led)
 
 
 def _distinct_shifts(

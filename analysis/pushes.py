@@ -83,7 +83,7 @@ class Pushes:
         slopes = self._mean_times[used.pair] * used.share * used.weight
         np.add.at(slopes, moves.gainer, shift)
         np.subtract.at(slopes, moves.loser, shift)
-        return slopes
+        return np.asarray(slopes)
 
     @cached_property
     def _mean_times(self) -> Floats:

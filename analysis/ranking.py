@@ -45,8 +45,7 @@ def rank_limits(response: Response) -> tuple[pd.DataFrame, list[str]]:
     if obstacles(problem):
         table[columns] = np.nan
     else:
-        every_limit = find_parameters(problem, f"{LIMIT}.*")
-        every_limit = [each for each in every_limit if each.kind == LIMIT]
+        every_limit = find_parameters(problem, [f"{LIMIT}.{name}" for name in table["name"]])
         found = slopes(response, find_outputs(problem, SLOPES), every_limit)
         table[columns], kinks = np.vstack([0.0 - multiplier, found.derivatives]).T, found.kinks
     order = np.lexsort((-table["usage"] / table["limit"], -multiplier))

@@ -18,7 +18,7 @@ from scipy import linalg, sparse
 from scipy.sparse.linalg import LinearOperator, cg, splu
 
 from ..decomposition.gap import Evaluation
-from ..formulation.arrays import Floats, Ints
+from ..formulation.arrays import Bools, Floats, Ints
 from ..formulation.delay import delay_terms
 from .moves import Moves, precision
 
@@ -142,7 +142,7 @@ def _by_cholesky(roots: sparse.csr_array, softness: Floats) -> Callable[[Floats]
 
 
 def _by_gradients(
-    roots: sparse.csr_array, softness: Floats, stiff: Floats
+    roots: sparse.csr_array, softness: Floats, stiff: Bools
 ) -> Callable[[Floats], Floats]:
     """The same by conjugate gradients, with a sparse factor of the stiff columns to guide them."""
     shape, columns = (len(softness), len(softness)), roots.T.tocsr()

@@ -29,7 +29,7 @@ class TollGroups(NamedTuple):
     """Infinite where the user gave none."""
 
     @property
-    def count(self) -> int:
+    def group_count(self) -> int:
         return int(self.group.max()) + 1
 
     def tolls(self, variables: Floats) -> Floats:
@@ -37,7 +37,7 @@ class TollGroups(NamedTuple):
 
     def highest(self, by_link: Floats) -> Floats:
         """By group."""
-        most = np.full(self.count, -np.inf)
+        most = np.full(self.group_count, -np.inf)
         np.maximum.at(most, self.group, by_link)
         return most
 
