@@ -89,7 +89,7 @@ def test_every_slope_on_two_links(problem):
     assert_like_differences(problem, each_parameter(problem), "*")
 
 
-@pytest.mark.parametrize("seed", [0, 2, 4, 5])
+@pytest.mark.parametrize("seed", range(6))
 def test_every_kind_of_slope_on_random_problems(seed):
     families = [*FAMILIES, "car.*", "limit.*"]
     assert_like_differences(random_problem(seed), families, [*OUTPUTS, "multiplier.*"])
