@@ -94,7 +94,7 @@ class _Generation:
                 return state
             if cycle and not len(self._new_paths(state).flow):
                 raise _cycle_error(model, cycle)
-            if not self._goes_on(state, task, answer):
+            if not self._goes_on(state, answer):
                 return state
 
     def _first_state(self, start: Start) -> Evaluation:
@@ -130,7 +130,7 @@ class _Generation:
         new = state.better.take(np.flatnonzero(wanted[state.better.pair] & (not self.only)))
         return new._replace(flow=np.zeros(len(new.flow)))
 
-    def _goes_on(self, state: Evaluation, task: Round, answer: Answer) -> bool:
+    def _goes_on(self, state: Evaluation, answer: Answer) -> bool:
         """Raise the penalty when it is what holds the run back; give up when nothing helps."""
         measures = state.measures
         has_improved = measures.worst < 0.7 * self.least_error
@@ -149,7 +149,7 @@ class _Generation:
             decide(self.model, self.pricing, self.monitor)
         if self.penalty_rises <= _MOST_PENALTY_RISES:
             return True
-        if state.side.names and not self.only:
+        if state.side.multipliers.any() and not self.only:
             raise _side_error(state)
         return False
 

@@ -12,7 +12,7 @@ from pricetime.formulation.model import Model
 from pricetime.formulation.problem import Problem
 from pricetime.formulation.vot import Constant
 from pricetime.solvers.exact import solve_exact
-from support.awkward import AWKWARD, with_classes, with_links
+from support.awkward import AWKWARD, coupled, with_classes, with_links
 from support.problems import network, random_problem, two_links, user_class
 
 
@@ -46,6 +46,13 @@ def test_ipopt_and_pet_agree(seed):
     assert ours.objective == pytest.approx(theirs.objective, 1e-8)
     assert ours.links.flow.values == pytest.approx(theirs.links.flow.values, 1e-5, 1e-5)
     assert ours.limits.multiplier.values == pytest.approx(theirs.limits.multiplier.values, abs=1e-5)
+
+
+@pytest.mark.parametrize("change", [coupled, lambda p: with_classes(p, time_factor=1.1)])
+def test_they_agree_where_times_depend_on_other_flows(change):
+    problem = change(random_problem(0, limits=False, nodes=5))
+    ours, theirs = exact(problem), solve(problem, "pet", gap=1e-11)
+    assert ours.links.flow.values == pytest.approx(theirs.links.flow.values, 1e-5, 1e-5)
 
 
 @pytest.mark.parametrize(("seed", "name"), list(enumerate(AWKWARD)))
@@ -102,7 +109,7 @@ def test_no_idle_path_or_slack_multiplier_is_left():
 
 
 def test_a_warm_start_takes_one_short_round():
-    problem = random_problem(1)
+    problem = random_problem(0)
     cold = exact(problem)
     for warm in exact(problem, warm_start=cold), exact(problem, from_pet=True):
         assert warm.objective == pytest.approx(cold.objective, 1e-10)
