@@ -109,7 +109,8 @@ class _Generation:
         return self._evaluate(paths, multipliers, SideConstraints())
 
     def _evaluate(self, paths: PathSet, multipliers: Floats, side: SideConstraints) -> Evaluation:
-        least_gain = self.monitor.gap / 10
+        """Paths that gain little are left out, for as long as the rounds make progress."""
+        least_gain = 0.0 if self.idle_rounds else self.monitor.gap / 10
         return evaluate(
             self.model, self.pricing, paths, multipliers, side=side, least_gain=least_gain
         )

@@ -64,7 +64,11 @@ def _soften(m: Program, rows: list[Pyomo], steepness: Floats, penalty: float) ->
 
 
 def _options(spread: float) -> Options:
-    """Start near the central path, at the barrier parameter that suits the spread flows."""
+    """Start near the central path, at the barrier parameter that suits the spread flows.
+
+    IPOPT 3.14.11 crashes on a start within rounding of a bound, so the pushes must stay far above
+    1e-16. `_LEAST_SPREAD` sees to that.
+    """
     barrier = spread**2
     return {
         "mu_init": barrier,

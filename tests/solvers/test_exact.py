@@ -108,6 +108,11 @@ def test_no_idle_path_or_slack_multiplier_is_left():
     assert (result.limits.multiplier[slack > 1e-6] == 0).all()
 
 
+@pytest.mark.parametrize("toll", [40, 565, 857])
+def test_a_toll_that_hardly_anybody_pays_reaches_the_tightest_gap(toll):
+    assert solve(two_links(toll, limit=5), "ipopt", gap=1e-12).gap <= 1e-12
+
+
 def test_a_warm_start_takes_one_short_round():
     problem = random_problem(0)
     cold = exact(problem)
