@@ -21,7 +21,7 @@ from .cycles import without_cycles
 from .feasibility import decide, refute
 from .gap import Evaluation, SideConstraints, evaluate
 from .monitor import Monitor, Start
-from .pricing import Pricing
+from .pricing import Pricing, Wanted
 from .start import first_paths
 
 
@@ -110,10 +110,8 @@ class _Generation:
 
     def _evaluate(self, paths: PathSet, multipliers: Floats, side: SideConstraints) -> Evaluation:
         """Paths that gain little are left out, for as long as the rounds make progress."""
-        least_gain = 0.0 if self.idle_rounds else self.monitor.gap / 10
-        return evaluate(
-            self.model, self.pricing, paths, multipliers, side=side, least_gain=least_gain
-        )
+        wanted = Wanted(share=0.0 if self.idle_rounds else self.monitor.gap / 10)
+        return evaluate(self.model, self.pricing, paths, multipliers, side=side, wanted=wanted)
 
     def _next_round(self, state: Evaluation, penalty: float) -> Round:
         """Drop idle paths only after progress, so that the same ones cannot come and go."""
@@ -128,7 +126,9 @@ class _Generation:
 
     def _new_paths(self, state: Evaluation) -> PathSet:
         wanted = demanded(self.model.pairs, state.least_time) > 0
-        new = state.better.take(np.flatnonzero(wanted[state.better.pair] & (not self.only)))
+        new = state.frontier.paths.take(
+            np.flatnonzero(wanted[state.frontier.paths.pair] & (not self.only))
+        )
         return new._replace(flow=np.zeros(len(new.flow)))
 
     def _goes_on(self, state: Evaluation, answer: Answer) -> bool:

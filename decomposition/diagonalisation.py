@@ -12,6 +12,7 @@ import numpy as np
 from ..formulation.arrays import Floats
 from ..formulation.dependence import has_class_times, has_moving_prices
 from ..formulation.model import Model
+from .cycles import without_cycles
 from .gap import Evaluation, evaluate
 from .monitor import Monitor, Start
 from .pricing import Pricing
@@ -43,7 +44,9 @@ def diagonalise(
         paths, multipliers = answer.paths, answer.multipliers
         assert paths is not None
         actual = model.at(answer.flow)
-        state = evaluate(actual, pricing, actual.priced(paths), multipliers, side=answer.side)
+        paths = actual.priced(paths)
+        side, _ = without_cycles(actual, paths, multipliers, answer.side)
+        state = evaluate(actual, pricing, paths, multipliers, side=side)
         if monitor.finished(state) or monitor.has_stalled(_PATIENCE):
             return state
         error = min(error, state.measures.worst)

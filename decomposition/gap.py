@@ -10,7 +10,7 @@ from ..formulation.elasticity import benefits, demanded
 from ..formulation.loading import Loading, load_paths
 from ..formulation.model import Model
 from ..formulation.paths import PathSet
-from .pricing import EXACT, Pricing
+from .pricing import EXACT, Frontier, Pricing, Wanted
 
 
 class Measures(NamedTuple):
@@ -62,16 +62,19 @@ class Evaluation:
     """By link, without `surcharge`."""
     surcharge: Floats
     """By link: the time that all multipliers add."""
-    least_time: Floats
-    """By pair: S."""
-    better: PathSet
-    """The efficient paths that `paths` lacks, with their shares as flows; all, without `paths`."""
+    frontier: Frontier
+    """Its paths are the efficient ones that `paths` lacks; all of them, without `paths`."""
     ideal: float
     """sum pce q S"""
     objective: float
     measures: Measures
     pair_means: tuple[Floats, Floats] | None = None
     """By pair: the mean time and price, where no paths can tell them."""
+
+    @property
+    def least_time(self) -> Floats:
+        """By pair: S."""
+        return self.frontier.least_time
 
 
 def evaluate(
@@ -82,8 +85,7 @@ def evaluate(
     *,
     side: SideConstraints | None = None,
     tolerance: float = EXACT,
-    least_gain: float = 0.0,
-    forget_idle: bool = False,
+    wanted: Wanted = Wanted(),  # noqa: B008
 ) -> Evaluation:
     """Search the whole network at the assignment's own times. See `Pricing.search` for the rest."""
     if isinstance(assignment, Loading):
@@ -95,14 +97,7 @@ def evaluate(
     flow = loading.link_flow(model)
     time, surcharge = model.link_time(flow), limits.surcharge(multipliers) + side.surcharge
     class_time = time + surcharge + model.extra_time
-    frontier = pricing.search(
-        model,
-        class_time,
-        paths,
-        tolerance=tolerance,
-        least_gain=least_gain,
-        forget_idle=forget_idle,
-    )
+    frontier = pricing.search(model, class_time, paths, wanted, tolerance=tolerance)
 
     ideal = total_over_pairs(model, loading.trips * frontier.least_time)
     spent = total_over_links(model, loading.class_flow * class_time)
@@ -125,8 +120,7 @@ def evaluate(
         flow=flow,
         time=time,
         surcharge=surcharge,
-        least_time=frontier.least_time,
-        better=frontier.paths,
+        frontier=frontier,
         ideal=ideal,
         objective=objective(model, loading),
         measures=measures,
@@ -137,7 +131,9 @@ def remeasured(state: Evaluation, least_time: Floats) -> Evaluation:
     """The same state with an S that was found another way."""
     residual = _demand_residual(state.model, state.loading.trips, least_time)
     measures = state.measures._replace(demand_residual=residual)
-    return replace(state, least_time=least_time, measures=measures)
+    return replace(
+        state, frontier=replace(state.frontier, least_time=least_time), measures=measures
+    )
 
 
 def _demand_residual(model: Model, trips: Floats, least_time: Floats) -> float:

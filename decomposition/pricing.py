@@ -1,7 +1,6 @@
 """Pricing: each pair's efficient paths and its least mean generalised time S."""
 
 import math
-import threading
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -10,7 +9,7 @@ import numpy as np
 from ..formulation.arrays import Floats, Record, Records
 from ..formulation.compiled import kernel
 from ..formulation.model import Block, Model
-from ..formulation.pairs import CONSTANT, LOGNORMAL
+from ..formulation.pairs import LOGNORMAL
 from ..formulation.paths import PathSet, concatenate, no_paths, path_sum
 from ..formulation.vot import varies_by_pair
 from ..formulation.weights import split_at_weight, weight_terms
@@ -19,6 +18,8 @@ from .tree import NONE, Tree, grow_tree, new_tree, trace
 
 EXACT = 1e-17
 """A tolerance below rounding."""
+ROUGH = 1.0
+"""A tolerance at which a search looks at one typical VOT alone."""
 _ROUNDING = 4 * np.finfo(float).eps
 
 
@@ -28,6 +29,19 @@ class Frontier:
     """By pair: S, the mean over the VOT of the least time + price / VOT."""
     paths: PathSet
     """Efficient paths; `flow` is the share of its pair's trips for which each is the best."""
+    gain: Floats
+    """By path: a bound on what it saves on the known ones, in PCE times time."""
+    slack: Floats
+    """By known path: about the least time by which it misses being efficient."""
+
+
+class Wanted(NamedTuple):
+    """Which efficient paths a search reports: those that improve enough on the known ones."""
+
+    share: float = 0.0
+    """Of a trip's mean generalised time on the path."""
+    total: float = 0.0
+    """Over all trips in the pair's table, in PCE times time."""
 
 
 class _Query(NamedTuple):
@@ -35,20 +49,26 @@ class _Query(NamedTuple):
     knots: Records
     link_time: Floats
     known: PathSet
+    wanted: Wanted
     least_weight: float
     most_weight: float
-    least_gain: float
-    least_known_flow: float
 
 
-class _Memory(NamedTuple):
-    tree: Tree
+class _Answer(NamedTuple):
+    least_time: Floats
+    slack: Floats
     found: PathSet
+    """Room for the paths of one block."""
+    gain: Floats
     known_time: Floats
+    """Scratch."""
 
 
 class Pricing:
-    """Searches the whole network, origins in parallel. One serves every `Model.at` of a model."""
+    """Searches the whole network, origins in parallel.
+
+    One serves a model and all that its `at` and `part` give.
+    """
 
     def __init__(self, model: Model) -> None:
         self._graphs = [search_graph(model.network, each.banned) for each in model.problem.classes]
@@ -57,87 +77,78 @@ class Pricing:
             pairs if varies_by_pair(each.vot) else pairs[:1]
             for each, pairs in zip(model.problem.classes, by_class, strict=True)
         ]
-        self._local = threading.local()
+        self._room = 8
+        """Times the usual memory of a search; it doubles whenever that runs out."""
 
     def search(
         self,
         model: Model,
         link_time: Floats,
         known: PathSet | None = None,
+        wanted: Wanted = Wanted(),  # noqa: B008
         *,
         tolerance: float = EXACT,
-        least_gain: float = 0.0,
         priced: bool = True,
-        forget_idle: bool = False,
     ) -> Frontier:
-        """Find the efficient paths at these times, which are by link or by class and link.
+        """Find the efficient paths at times by link, or by class and link, with no negative cycle.
 
         S is right to the relative `tolerance`: the far tails of the VOT that cannot change it by
-        more keep the last path found. Of the paths, those are left out that would lower their
-        pair's S over the `known` paths by no more than `least_gain` times S; with `forget_idle`,
-        those without flow do not count as known. Without `priced`, prices are ignored and S is the
-        least time. The times must have no negative cycle.
+        more keep the last path found. Without `priced`, prices are ignored.
         """
         times = np.array(np.broadcast_to(link_time, model.price.shape), order="C")
-        known = known or no_paths(len(model.pairs))
-        queries = [
-            _Query(
-                model.pairs,
-                model.knots,
-                time,
-                known,
-                *_weight_range(vots, model.knots, tolerance),
-                float(least_gain),
-                0.0 if forget_idle else -math.inf,
-            )
-            for time, vots in zip(times, self._vots, strict=True)
-        ]
+        known = known or no_paths(len(model.pairs), model.link_type)
+        ranges = [_weight_range(vots, model.knots, tolerance) for vots in self._vots]
         graphs = [
-            graph.costed(query.link_time, price * priced, query.least_weight)
-            for graph, query, price in zip(self._graphs, queries, model.price, strict=True)
-        ]
-        least_time = np.empty(len(model.pairs))
-        parts = model.each_block(
-            lambda block: self._search_block(
-                block, graphs[block.user_class], queries[block.user_class], least_time
+            graph.costed(time, price * priced, least)
+            for graph, time, price, (least, _) in zip(
+                self._graphs, times, model.price, ranges, strict=True
             )
-        )
-        return Frontier(least_time, concatenate(parts))
+        ]
+        least_time, slack = np.empty(len(model.pairs)), np.empty(len(known.flow))
+
+        def search(block: Block) -> tuple[PathSet, Floats]:
+            number = block.user_class
+            query = _Query(model.pairs, model.knots, times[number], known, wanted, *ranges[number])
+            return self._search_block(block, graphs[number], query, least_time, slack)
+
+        nothing = no_paths(0, model.link_type), np.zeros(0)
+        paths, gains = zip(nothing, *model.each_block(search), strict=True)
+        return Frontier(least_time, concatenate(paths), np.concatenate(gains), slack)
 
     def _search_block(
-        self, block: Block, graph: Graph, query: _Query, least_time: Floats
-    ) -> PathSet:
-        count, local = block.end - block.begin, self._local
-        first = query.known.first[block.begin : block.end + 1]
-        known_time = np.empty(np.diff(first).max())
+        self, block: Block, graph: Graph, query: _Query, least_time: Floats, slack: Floats
+    ) -> tuple[PathSet, Floats]:
+        count = block.end - block.begin
+        known_time = np.empty(np.diff(query.known.first[block.begin : block.end + 1]).max())
         while True:
-            room = getattr(local, "room", 8)
-            paths = room * count
+            room = self._room
+            start = np.empty(room * count + 1, np.int64)
+            start[0] = 0
+            links = np.empty(16 * room * count, query.known.links.dtype)
             found = PathSet(
-                np.zeros(count + 1, np.int64),
-                np.zeros(paths + 1, np.int64),
-                np.empty(paths * 16, np.int32),
-                np.empty(paths),
-                np.empty(paths),
+                np.zeros(count + 1, np.int64), start, links, *np.empty((2, room * count))
             )
-            memory = _Memory(new_tree(graph, 4 * room), found, known_time)
-            if _price_block(block, graph, query, memory, least_time):
+            answer = _Answer(least_time, slack, found, np.empty(room * count), known_time)
+            if _price_block(block, graph, new_tree(graph, 4 * room), query, answer):
                 break
-            local.room = 2 * room
+            self._room = 2 * room
         paths = found.first[-1]
-        return PathSet(
+        found = PathSet(
             found.first,
-            found.start[: paths + 1].copy(),
-            found.links[: found.start[paths]].copy(),
+            start[: paths + 1].copy(),
+            links[: start[paths]].copy(),
             found.price[:paths].copy(),
             found.flow[:paths].copy(),
         )
+        return found, answer.gain[:paths].copy()
 
 
 def _weight_range(pairs: Records, knots: Records, tolerance: float) -> tuple[float, float]:
     """Weights that leave out `tolerance` of the trips at one end and of F(1) at the other."""
     if not len(pairs):
         return 0.0, 0.0
+    if tolerance >= ROUGH:
+        return (float(pairs["mean_weight"].mean()),) * 2
     lognormal = pairs["vot_kind"] == LOGNORMAL
     tail = np.where(lognormal, tolerance, 0.0)
     least = weight_terms(pairs, knots, 1 - tail, tail)[1]
@@ -147,91 +158,75 @@ def _weight_range(pairs: Records, knots: Records, tolerance: float) -> tuple[flo
 
 
 @kernel
-def _price_block(
-    block: Block, graph: Graph, query: _Query, memory: _Memory, least_time: Floats
-) -> bool:
+def _price_block(block: Block, graph: Graph, tree: Tree, query: _Query, answer: _Answer) -> bool:
     """False if the memory is too small."""
-    origin, found = NONE, memory.found
+    origin, known, first = NONE, query.known, answer.found.first
     for number in range(block.begin, block.end):
-        pair = query.pairs[number]
+        pair, row = query.pairs[number], number - block.begin
         if pair.origin != origin:
             origin = pair.origin
-            source = graph.source[origin]
-            if not grow_tree(graph, memory.tree, source, query.least_weight, query.most_weight):
+            if not grow_tree(
+                graph, tree, graph.source[origin], query.least_weight, query.most_weight
+            ):
                 return False
-        begin, end = query.known.first[number], query.known.first[number + 1]
-        for path in range(begin, end):
-            counts = query.known.flow[path] > query.least_known_flow
-            time = path_sum(query.known, path, query.link_time) if counts else math.inf
-            memory.known_time[path - begin] = time
-        cheapest = memory.tree.vertices[graph.sink[pair.destination]].label
-        row = number - block.begin
-        least_time[number], count = _walk_frontier(
-            query, memory, number, cheapest, found.first[row]
-        )
-        if count == NONE:
+        for path in range(known.first[number], known.first[number + 1]):
+            answer.known_time[path - known.first[number]] = path_sum(known, path, query.link_time)
+            answer.slack[path] = math.inf
+        cheapest = tree.vertices[graph.sink[pair.destination]].label
+        first[row + 1] = _walk_frontier(tree, query, answer, number, cheapest, first[row])
+        if first[row + 1] == NONE:
             return False
-        found.first[row + 1] = count
     return True
 
 
 @kernel
 def _walk_frontier(
-    query: _Query, memory: _Memory, number: int, current: int, count: int
-) -> tuple[float, int]:
-    """Go from a pair's cheapest path to its quickest. Returns S and the count of paths found."""
-    pair, labels = query.pairs[number], memory.tree.labels
-    least_time = 0.0 if current != NONE else math.inf
-    share = integral = 0.0
-    while current != NONE and share < 1.0:
-        label = labels[current]
-        next_share, next_integral = _split(pair, query.knots, label.weight)
+    tree: Tree, query: _Query, answer: _Answer, number: int, current: int, count: int
+) -> int:
+    """Go from a pair's cheapest path to its quickest. Returns the new count of paths found."""
+    pair = query.pairs[number]
+    least_time, share, integral = 0.0 if current != NONE else math.inf, 0.0, 0.0
+    while current != NONE and count != NONE and share < 1.0:
+        label = tree.labels[current]
+        next_share, next_integral = split_at_weight(pair, query.knots, label.weight)
         if next_share > share:
             part, weights = next_share - share, next_integral - integral
             least_time += part * label.time + weights * label.price
-            if _gains(query, memory, number, label, part, weights):
-                count = _keep(memory, current, part, count)
-                if count == NONE:
-                    break
+            # In the far tail of high VOTs, F has no digits left to give their mean weight.
+            gain = part * _gain(query, answer, number, label, max(weights / part, label.weight))
+            if _is_wanted(query.wanted, pair, label, gain):
+                count = _keep(tree, current, part, gain * pair.pce * pair.trips, answer, count)
             share, integral = next_share, next_integral
         current = label.dearer
-    return least_time, count
+    answer.least_time[number] = least_time
+    return count
 
 
 @kernel
-def _split(pair: Record, knots: Records, weight: float) -> tuple[float, float]:
-    if weight == 0.0 or (pair.vot_kind == CONSTANT and weight < pair.mean_weight):
-        return 1.0, pair.mean_weight
-    return split_at_weight(pair, knots, weight)
-
-
-@kernel
-def _gains(
-    query: _Query, memory: _Memory, number: int, label: Record, share: float, weights: float
-) -> bool:
-    """Is a path enough better than the known ones, at the mean weight of the trips it suits?"""
-    # In the far tail of high VOTs, F has no digits left to give that mean.
-    weight = max(weights / share, label.weight)
-    begin, known_cost = query.known.first[number], math.inf
+def _gain(query: _Query, answer: _Answer, number: int, label: Record, weight: float) -> float:
+    """What a path saves a trip of this weight on the best of its pair's known paths."""
+    begin, cost = query.known.first[number], label.time + weight * label.price
+    gain = math.inf
     for path in range(begin, query.known.first[number + 1]):
-        cost = memory.known_time[path - begin] + weight * query.known.price[path]
-        known_cost = min(known_cost, cost)
-    cost = label.time + weight * label.price
-    mean_cost = label.time + query.pairs[number].mean_weight * label.price
-    gain = known_cost - cost
-    return bool(gain > _ROUNDING * abs(cost) and share * gain > query.least_gain * mean_cost)
+        slack = answer.known_time[path - begin] + weight * query.known.price[path] - cost
+        gain, answer.slack[path] = min(gain, slack), min(answer.slack[path], slack)
+    return gain if gain > _ROUNDING * abs(cost) else 0.0
 
 
 @kernel
-def _keep(memory: _Memory, current: int, share: float, count: int) -> int:
-    found, label = memory.found, memory.tree.labels[current]
-    at = found.start[count]
+def _is_wanted(wanted: Wanted, pair: Record, label: Record, gain: float) -> bool:
+    if gain <= max(wanted.share * (label.time + pair.mean_weight * label.price), 0.0):
+        return False
+    return not gain * pair.pce * pair.trips < wanted.total
+
+
+@kernel
+def _keep(tree: Tree, current: int, share: float, gain: float, answer: _Answer, count: int) -> int:
+    """Returns the new count, or NONE if there is no room."""
+    found, label, at = answer.found, tree.labels[current], answer.found.start[count]
     if count == len(found.flow) or at + label.depth > len(found.links):
         return NONE
-    trace(memory.tree, current, found.links, at)
-    found.start[count + 1], found.price[count], found.flow[count] = (
-        at + label.depth,
-        label.price,
-        share,
-    )
+    trace(tree, current, found.links, at)
+    found.start[count + 1] = at + label.depth
+    found.price[count], found.flow[count], answer.gain[count] = label.price, share, gain
     return count + 1

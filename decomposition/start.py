@@ -2,25 +2,26 @@
 
 import numpy as np
 
-from ..formulation.arrays import Floats
+from ..formulation.arrays import Floats, owners
 from ..formulation.elasticity import demanded
 from ..formulation.loading import load_paths
 from ..formulation.merging import merge
 from ..formulation.model import Model
 from ..formulation.pairs import FIXED
-from ..formulation.paths import PathSet
+from ..formulation.paths import PathSet, concatenate
 from .monitor import Start
-from .pricing import Pricing
+from .pricing import ROUGH, Pricing
 
-_TAIL = 1e-3
-"""The first loading leaves this share at each end of the VOT on the last path found."""
+_INCREMENTS = 16
 
 
-def first_paths(model: Model, pricing: Pricing, start: Start) -> tuple[PathSet, float]:
+def first_paths(
+    model: Model, pricing: Pricing, start: Start, tolerance: float = 1e-3
+) -> tuple[PathSet, float]:
     """Path flows that carry every pair's demand, and the mean generalised time of a trip.
 
     Given path flows are scaled to the fixed demands. Pairs without any are loaded on their
-    efficient paths at the times of the starting flows, or of an empty network.
+    efficient paths, found to `tolerance` at the times of the starting flows or of no flow.
     """
     given, flow = start.paths, start.flow
     if flow is None:
@@ -28,7 +29,7 @@ def first_paths(model: Model, pricing: Pricing, start: Start) -> tuple[PathSet, 
     time = model.link_time(flow) + model.extra_time
     if start.multipliers is not None:
         time = time + model.limits.surcharge(start.multipliers)
-    frontier = pricing.search(model, time, tolerance=_TAIL)
+    frontier = pricing.search(model, time, tolerance=tolerance)
     trips = demanded(model.pairs, frontier.least_time)
     trip_time = float((trips * frontier.least_time).sum() / trips.sum()) if trips.any() else 0.0
     paths = efficient_flows(model, frontier.paths, frontier.least_time)
@@ -41,6 +42,27 @@ def first_paths(model: Model, pricing: Pricing, start: Start) -> tuple[PathSet, 
     given = given._replace(flow=given.flow * scale[given.pair])
     missing = paths.take(np.flatnonzero(carried[paths.pair] == 0))
     return merge(model, given, given.flow > 0, missing), trip_time
+
+
+def incremental_paths(model: Model, pricing: Pricing) -> tuple[PathSet, float]:
+    """Like `first_paths` from an empty network, but a few origins at a time, each at one VOT.
+
+    Later origins avoid what the earlier ones have filled, which saves an iteration or two.
+    """
+    origin = owners(model.origin_start)
+    groups = [np.flatnonzero(origin % _INCREMENTS == group) for group in range(_INCREMENTS)]
+    flow, parts, trip_times = model.network.preload, [], []
+    for pairs in groups:
+        part = model.part(pairs)
+        paths, trip_time = first_paths(part, pricing, Start(flow=flow), ROUGH)
+        flow = flow + load_paths(part, paths).link_flow(part) - model.network.preload
+        parts.append(paths)
+        trip_times.append(trip_time)
+    joined = concatenate(parts)
+    parts.clear()
+    return joined.of_pairs(np.argsort(np.concatenate(groups), kind="stable"))[0], float(
+        np.mean(trip_times)
+    )
 
 
 def efficient_flows(model: Model, shares: PathSet, least_time: Floats) -> PathSet:

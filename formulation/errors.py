@@ -26,3 +26,7 @@ class InputWarning(UserWarning):
 
 class ConvergenceWarning(UserWarning):
     """A solver stopped before it reached the requested gap."""
+
+
+class KinkWarning(UserWarning):
+    """A slope was asked for where the equilibrium has none, or a different one on each side."""

@@ -75,7 +75,7 @@ def _load_links(block: Block, paths: PathSet, link_flow: Floats) -> None:
     for path in range(paths.first[block.begin], paths.first[block.end]):
         flow = paths.flow[path]
         for place in range(paths.start[path], paths.start[path + 1]):
-            link_flow[np.uint32(paths.links[place])] += flow
+            link_flow[paths.links[place]] += flow
 
 
 @kernel

@@ -14,7 +14,7 @@ def merge(model: Model, old: PathSet, keep: Bools, new: PathSet) -> PathSet:
     link_start = offsets(np.diff(old.start) * keep)[old.first] + new.start[new.first]
     count = first[-1]
     start = np.zeros(count + 1, np.int64)
-    links = np.empty(link_start[-1], np.int32)
+    links = np.empty(link_start[-1], model.link_type)
     merged = PathSet(first, start, links, np.empty(count), np.empty(count))
     model.each_block(
         lambda block: _interleave(block, old, keep, new, merged, link_start[block.begin])

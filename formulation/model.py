@@ -7,7 +7,7 @@ from typing import NamedTuple, Self, TypeVar
 
 import numpy as np
 
-from .arrays import Floats, offsets
+from .arrays import Floats, Ints
 from .compiled import kernel
 from .delay import delay_terms, pack_delays
 from .dependence import class_terms, cross_terms, tolls_at
@@ -45,18 +45,26 @@ class Model:
     def __init__(self, problem: Problem, threads: int = 1, *, coupled: bool = False) -> None:
         self.problem, self.network, self.threads = problem, problem.network, threads
         self.pairs, self.knots = pack_pairs(problem)
-        self.class_start = offsets(np.array([len(each.origin) for each in problem.classes]))
+        # Paths are most of the memory, and two bytes number the links of nearly any network.
+        self.link_type = np.uint16 if self.network.link_count <= 2**16 else np.uint32
         self.pce = np.array([each.pce for each in problem.classes], np.float64)
         self.is_elastic = bool((self.pairs["demand_kind"] != FIXED).any())
         self.limits = Limits.of(problem)
         self.coupling = problem.interactions if coupled else None
-        self.blocks = self._split()
+        self._split()
         self._hold(self.network.preload)
 
     def at(self, flow: Floats) -> Self:
         held = copy.copy(self)
         held._hold(flow)
         return held
+
+    def part(self, pairs: Ints) -> Self:
+        """The model with some of its pairs alone, given in rising order."""
+        part = copy.copy(self)
+        part.pairs = self.pairs[pairs]
+        part._split()
+        return part
 
     def _hold(self, flow: Floats) -> None:
         problem = self.problem
@@ -90,19 +98,23 @@ class Model:
 
     def priced(self, paths: PathSet) -> PathSet:
         """The same paths at this model's prices."""
+        paths = paths._replace(links=paths.links.astype(self.link_type, copy=False))
         return paths._replace(price=self.path_sums(paths, self.price)).sorted()
 
-    def _split(self) -> list[Block]:
+    def _split(self) -> None:
         """The blocks do not depend on the thread count, and so neither do sums over them."""
-        blocks = []
-        for number, user_class in enumerate(self.problem.classes):
-            starts = np.flatnonzero(np.diff(user_class.origin, prepend=-1))
+        self.class_start = np.searchsorted(self.pairs["user_class"], np.arange(len(self.pce) + 1))
+        self.blocks: list[Block] = []
+        searches = []
+        for number, (first, stop) in enumerate(pairwise(self.class_start)):
+            starts = first + np.flatnonzero(np.diff(self.pairs["origin"][first:stop], prepend=-1))
             work = len(starts) * self.network.link_count
             count = min(_MOST_BLOCKS, len(starts), 1 + work // _LEAST_BLOCK_WORK)
-            cuts = starts[np.arange(count) * len(starts) // max(count, 1)]
-            edges = self.class_start[number] + np.append(cuts, len(user_class.origin))
-            blocks += [Block(number, begin, end) for begin, end in pairwise(edges.tolist())]
-        return blocks
+            edges = np.append(starts[np.arange(count) * len(starts) // max(count, 1)], stop)
+            self.blocks += [Block(number, begin, end) for begin, end in pairwise(edges.tolist())]
+            searches.append(starts)
+        self.origin_start = np.concatenate([*searches, [len(self.pairs)]])
+        """Where the pairs of each class and origin start."""
 
 
 @kernel

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from .arrays import Floats, Ints, offsets, owners
 from .compiled import kernel
@@ -20,7 +21,7 @@ class PathSet(NamedTuple):
     start: Ints
     """The links of path k are links[start[k] : start[k + 1]], in order of travel; int64."""
     links: Ints
-    """int32."""
+    """Of the type `Model.link_type`."""
     price: Floats
     flow: Floats
     """In vehicles."""
@@ -44,38 +45,47 @@ class PathSet(NamedTuple):
         """
         if pair is None:
             pair, pair_count = self.pair[chosen], len(self.first) - 1
-        start = offsets(np.diff(self.start)[chosen])
-        links = np.empty(start[-1], np.int32)
+        start = offsets(self.start[chosen + 1] - self.start[chosen])
+        links = np.empty(start[-1], self.links.dtype)
         _gather(self, chosen, start, links)
         first = offsets(np.bincount(pair, minlength=pair_count))
         return PathSet(first, start, links, self.price[chosen], self.flow[chosen])
+
+    def of_pairs(self, pairs: Ints) -> tuple["PathSet", Ints]:
+        """The paths of some pairs, which are numbered anew, and the paths' numbers here."""
+        counts = self.first[pairs + 1] - self.first[pairs]
+        owner = np.repeat(np.arange(len(pairs)), counts)
+        chosen = np.arange(len(owner)) + (self.first[pairs] - offsets(counts)[:-1])[owner]
+        return self.take(chosen, owner, len(pairs)), chosen
+
+    def among(self, pairs: Ints, pair_count: int) -> "PathSet":
+        """Undo the numbering of `of_pairs`, for pairs in rising order."""
+        counts = np.zeros(pair_count, np.int64)
+        counts[pairs] = np.diff(self.first)
+        return self._replace(first=offsets(counts))
 
     def sorted(self) -> "PathSet":
         """Restore the order by price, after prices have changed."""
         return self.take(np.lexsort((self.price, self.pair)))
 
 
-def no_paths(pair_count: int) -> PathSet:
+def no_paths(pair_count: int, link_type: DTypeLike) -> PathSet:
     first, start = np.zeros(pair_count + 1, np.int64), np.zeros(1, np.int64)
-    return PathSet(first, start, np.zeros(0, np.int32), np.zeros(0), np.zeros(0))
+    return PathSet(first, start, np.zeros(0, link_type), np.zeros(0), np.zeros(0))
 
 
 def unpriced_paths(pair_count: int, pair: Ints, start: Ints, links: Ints, flow: Floats) -> PathSet:
     """Paths given in any order, with price 0; `Model.priced` completes them."""
-    given = PathSet(
-        np.array([0, len(pair)]),
-        np.array(start, np.int64),
-        np.array(links, np.int32),
-        np.zeros(len(pair)),
-        np.array(flow, np.float64),
-    )
     order = np.argsort(pair, kind="stable")
-    return given.take(order, pair[order], pair_count)
+    counts = np.diff(start)[order]
+    moved = offsets(counts)
+    steps = np.arange(moved[-1]) + np.repeat(start[order] - moved[:-1], counts)
+    first = offsets(np.bincount(pair, minlength=pair_count))
+    return PathSet(first, moved, links[steps], np.zeros(len(pair)), flow[order].astype(np.float64))
 
 
 def concatenate(parts: Sequence[PathSet]) -> PathSet:
     """Join the path sets of consecutive ranges of pairs."""
-    parts = [no_paths(0), *parts]
     return PathSet(
         offsets(np.concatenate([np.diff(part.first) for part in parts])),
         offsets(np.concatenate([np.diff(part.start) for part in parts])),
@@ -102,7 +112,7 @@ def total_flow(flow: Floats, begin: int, end: int) -> float:
 def path_sum(paths: PathSet, path: int, by_link: Floats) -> float:
     total = 0.0
     for place in range(paths.start[path], paths.start[path + 1]):
-        total += by_link[np.uint32(paths.links[place])]
+        total += by_link[paths.links[place]]
     return total
 
 

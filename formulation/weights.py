@@ -65,7 +65,9 @@ def share_at_weight(pair: Record, knots: Records, weight: float) -> tuple[float,
 @kernel
 def split_at_weight(pair: Record, knots: Records, weight: float) -> tuple[float, float]:
     """The share of trips with a larger weight, and F at that share."""
-    if pair.vot_kind == LOGNORMAL and weight > 0.0:
+    if weight <= 0.0:
+        return 1.0, pair.mean_weight
+    if pair.vot_kind == LOGNORMAL:
         score = (-math.log(weight) - pair.vot_location) / pair.vot_spread
         return normal_share(score), pair.mean_weight * normal_share(score + pair.vot_spread)
     share = share_at_weight(pair, knots, weight)[0]

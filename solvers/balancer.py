@@ -9,8 +9,9 @@ from ..formulation.model import Model
 from ..formulation.paths import PathSet
 from .branches import Branches, split_branches
 from .bundles import bundle_pairs, share_out
+from .pace import Pace
 from .sweep import coast, sweep
-from .traffic import Traffic, new_move, traffic_at
+from .traffic import Move, Traffic, new_move, traffic_at
 
 _WORST = 0.3
 """Pairs with more than this share of the mean excess are swept again within a round..."""
@@ -22,43 +23,40 @@ _SLACK = 3.0
 
 
 class Balancer:
-    def __init__(self, model: Model, lagrangian: AugmentedLagrangian, monitor: Monitor) -> None:
-        self._model, self._lagrangian, self._monitor = model, lagrangian, monitor
-        self._move = new_move(model)
+    def __init__(self, lagrangian: AugmentedLagrangian, monitor: Monitor) -> None:
+        self._lagrangian, self._monitor = lagrangian, monitor
         self._rng = np.random.default_rng(0)
 
-    def balance(
-        self, paths: PathSet, flow: Floats, goal: float, ideal: float, rounds: int
-    ) -> Floats:
-        """Move flow among the paths, in place, towards a gap of `goal`. Returns the link flows."""
-        model, lagrangian = self._model, self._lagrangian
+    def balance(self, model: Model, paths: PathSet, flow: Floats, pace: Pace) -> Floats:
+        """Move flow among the paths, in place, towards the pace's goal. Returns the link flows."""
+        lagrangian, move = self._lagrangian, new_move(model)
         bundles = bundle_pairs(model, paths)
         extra_time = model.path_sums(paths, model.extra_time) if model.extra_time.any() else None
         branches = split_branches(model, bundles, extra_time)
         traffic, momentum = traffic_at(model, flow, lagrangian), _Momentum(branches.flow)
-        for _ in range(rounds):
+        for _ in range(pace.rounds):
             if (push := momentum.push()) is not None:
-                coast(branches, traffic, self._move, push)
+                coast(branches, traffic, move, push)
             before = branches.flow.copy()
-            gap = self._round(branches, traffic) / (ideal or 1.0)
+            gap = self._round(branches, traffic, move) / (pace.ideal or 1.0)
             momentum.note(before, branches.flow)
             limit_error = lagrangian.largest_error(traffic.flow)
-            if max(gap, limit_error / _SLACK) <= goal or self._monitor.must_stop:
+            if max(gap, limit_error / _SLACK) <= pace.goal or self._monitor.must_stop:
                 break
             if lagrangian.update_if_settled(traffic.flow, gap):
                 traffic = traffic_at(model, traffic.flow, lagrangian)
         share_out(model, bundles, paths)
         return traffic.flow
 
-    def _round(self, branches: Branches, traffic: Traffic) -> float:
+    def _round(self, branches: Branches, traffic: Traffic, move: Move) -> float:
         """Sweep all pairs, then those most out of balance. Returns the first sweep's excess."""
         count = len(branches.pairs)
         excess = np.zeros(count)
-        sweep(branches, traffic, self._move, self._shuffled(np.arange(count), 1), excess)
+        sweep(branches, traffic, move, self._shuffled(np.arange(count), 1), excess)
         total = float(excess.sum())
         worst = np.flatnonzero(count * excess > _WORST * total)
         repeats = min(_MOST_REPEATS, int(_MOST_WORK * count / max(len(worst), 1)))
-        sweep(branches, traffic, self._move, self._shuffled(worst, repeats), excess)
+        sweep(branches, traffic, move, self._shuffled(worst, repeats), excess)
         return total
 
     def _shuffled(self, pairs: Ints, repeats: int) -> Ints:
@@ -69,7 +67,7 @@ class Balancer:
         run = _RUN if len(pairs) > _MANY_PAIRS else 1
         starts = np.tile(np.arange(0, len(pairs), run), (repeats, 1))
         order = (self._rng.permuted(starts, axis=1)[..., None] + np.arange(run)).ravel()
-        return pairs[order[order < len(pairs)]]
+        return np.asarray(pairs[order[order < len(pairs)]])
 
 
 class _Momentum:

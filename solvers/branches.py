@@ -51,7 +51,7 @@ def split_branches(model: Model, bundles: Bundles, extra_time: Floats | None) ->
         flow=shared.flow,
         paths=np.zeros(len(shared.flow), BRANCH),
         trunk_end=np.empty(len(bundles.pairs), np.int64),
-        links=np.empty(len(shared.links) + 1, np.uint32),
+        links=np.empty(len(shared.links) + 1, model.link_type),
     )
     if extra_time is not None:
         branches.paths["extra_time"] = extra_time[bundles.source]
@@ -83,10 +83,10 @@ def _split(paths: PathSet, branches: Branches, run: Ints) -> None:
 def _mark_trunk(paths: PathSet, first: int, stop: int, run: Ints) -> None:
     """Set `run` to `stop` on the links that all paths from `first` to `stop` use."""
     for place in range(paths.start[first], paths.start[first + 1]):
-        run[np.uint32(paths.links[place])] = first + 1
+        run[paths.links[place]] = first + 1
     for path in range(first + 1, stop):
         for place in range(paths.start[path], paths.start[path + 1]):
-            link = np.uint32(paths.links[place])
+            link = paths.links[place]
             run[link] += run[link] == path
 
 

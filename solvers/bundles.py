@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from ..formulation.arrays import Floats, Ints, Records, offsets
+from ..formulation.arrays import Floats, Ints, Records
 from ..formulation.compiled import kernel
 from ..formulation.model import Block, Model
 from ..formulation.pairs import FIXED
@@ -55,11 +55,8 @@ def bundle_pairs(model: Model, paths: PathSet) -> Bundles:
     bundle[movable], distinct = pd.factorize(signature[movable])
     member = np.empty(len(distinct), np.int64)
     member[bundle[movable[::-1]]] = movable[::-1]
-    counts = paths.first[member + 1] - paths.first[member]
-    owner = np.repeat(np.arange(len(member)), counts)
-    source = np.arange(len(owner)) + (paths.first[member] - offsets(counts)[:-1])[owner]
-
-    shared = paths.take(source, owner, len(member))._replace(flow=np.zeros(len(source)))
+    shared, source = paths.of_pairs(member)
+    shared.flow[:] = 0.0
     bundles = Bundles(model.pairs[member], shared, source, bundle, np.empty(len(key), np.int64))
     _add_up(bundles, paths, movable, key)
     return bundles
@@ -94,7 +91,7 @@ def _sign(block: Block, pairs: Records, paths: PathSet, hashes: _Hashes, is_dive
         for path in range(first, stop):
             word = np.uint64(0)
             for place in range(paths.start[path], paths.start[path + 1]):
-                word += link_key[np.uint32(paths.links[place])]
+                word += link_key[paths.links[place]]
             key[path] = word
             total += word
         word = _scramble(np.uint64(number if is_elastic or is_diverse else -1 - block.user_class))

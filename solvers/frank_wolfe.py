@@ -31,7 +31,9 @@ def solve_frank_wolfe(model: Model, monitor: Monitor, start: Start) -> Evaluatio
         state = evaluate(model, pricing, loading, multipliers, tolerance=monitor.tolerance)
         if monitor.finished(state):
             return state
-        efficient = load_paths(model, efficient_flows(model, state.better, state.least_time))
+        efficient = load_paths(
+            model, efficient_flows(model, state.frontier.paths, state.least_time)
+        )
         target = efficient if target is None else _conjugate(state, lagrangian, efficient, target)
         step = _line_search(model, lagrangian, loading, target)
         loading = loading.towards(target, step)

@@ -50,7 +50,7 @@ def solve_msa_paths(model: Model, monitor: Monitor, start: Start) -> Evaluation:
         lagrangian.follow(state, pricing, monitor)
         age += 1
         step = 2 / (age + 1)
-        new = efficient_flows(model, state.better, state.least_time)
+        new = efficient_flows(model, state.frontier.paths, state.least_time)
         old, new = paths._replace(flow=(1 - step) * paths.flow), new._replace(flow=step * new.flow)
         paths = without_repeats(model, merge(model, old, old.flow > 0, new))
 

@@ -9,51 +9,84 @@ import numpy as np
 from ..decomposition.gap import Evaluation, evaluate
 from ..decomposition.lagrangian import AugmentedLagrangian
 from ..decomposition.monitor import Monitor, Start
-from ..decomposition.pricing import Pricing
-from ..decomposition.start import first_paths
+from ..decomposition.pricing import Pricing, Wanted
+from ..decomposition.start import first_paths, incremental_paths
+from ..formulation.arrays import Floats, Ints
 from ..formulation.merging import merge
 from ..formulation.model import Model
 from .balancer import Balancer
+from .columns import renew
+from .pace import Pace
 
 _STIFFNESS = 1.0
 _PATIENCE = 30
-_AIM = 0.2
-"""Balancing aims this much below the gap that the last iteration's rate of progress foretells."""
-_BOLDEST, _SHYEST = 0.02, 0.1
-"""Bounds on that aim, as a share of the present gap."""
-_ROUNDS = 40
-_POOR, _MOST_SETBACKS = 0.8, 4
-"""An iteration that leaves more than this share of the gap makes the next balance try harder."""
+_LARGE = 2_000_000
+"""Origins times links, from which it pays to work on some origins apart from the others."""
+_FOCUS, _FOCUS_SEARCHES, _FOCUS_TOLERANCE = 0.15, 3, 1e-2
 
 
 def solve_pet(model: Model, monitor: Monitor, start: Start) -> Evaluation:
-    pricing = Pricing(model)
-    paths, trip_time = first_paths(model, pricing, start)
-    lagrangian = AugmentedLagrangian(model, trip_time, _STIFFNESS, start.multipliers)
-    balancer = Balancer(model, lagrangian, monitor)
-    multipliers, error = lagrangian.multipliers, 1.0 if start.paths is None else 0.0
-    setbacks = 0
-    while True:
-        least_gain = max(1e-2 * monitor.gap, 1e-4 * error)
-        state = evaluate(
-            model,
-            pricing,
-            paths,
-            multipliers,
-            tolerance=monitor.tolerance,
-            least_gain=least_gain,
-            forget_idle=True,
-        )
-        if monitor.finished(state) or monitor.has_stalled(_PATIENCE):
-            return state
-        lagrangian.check_feasible(state, pricing, monitor)
-        before, error = error, min(state.measures.worst, 1.0)
-        rate = error / (before or np.inf)
-        setbacks = min(setbacks + 1, _MOST_SETBACKS) if rate > _POOR else max(setbacks - 1, 0)
-        goal = max(error * min(max(_AIM * rate, _BOLDEST), _SHYEST), 0.3 * monitor.gap)
+    return _Run(model, monitor, start).finish()
 
-        idle = state.better._replace(flow=np.zeros(len(state.better.flow)))
-        paths, flow, ideal = merge(model, paths, paths.flow > 0, idle), state.flow, state.ideal
-        del state, idle  # or the old paths stay in memory beside the new
-        flow = balancer.balance(paths, flow, goal / 4**setbacks, ideal, _ROUNDS * 2**setbacks)
-        multipliers = lagrangian.prices(flow)
+
+class _Run:
+    def __init__(self, model: Model, monitor: Monitor, start: Start) -> None:
+        self.model, self.monitor, self.pricing = model, monitor, Pricing(model)
+        self.is_large = len(model.origin_start) * model.network.link_count > _LARGE
+        if self.is_large and start.flow is None and start.paths is None:
+            self.paths, trip_time = incremental_paths(model, self.pricing)
+        else:
+            self.paths, trip_time = first_paths(model, self.pricing, start)
+        self.lagrangian = AugmentedLagrangian(model, trip_time, _STIFFNESS, start.multipliers)
+        self.balancer = Balancer(self.lagrangian, monitor)
+        self.pace = Pace(monitor.gap, len(model.pairs))
+
+    def finish(self) -> Evaluation:
+        model, monitor, pace = self.model, self.monitor, self.pace
+        multipliers = self.lagrangian.multipliers
+        while True:
+            wanted = Wanted(1e-2 * monitor.gap, pace.least_gain)
+            state = evaluate(
+                model,
+                self.pricing,
+                self.paths,
+                multipliers,
+                tolerance=monitor.tolerance,
+                wanted=wanted,
+            )
+            if monitor.finished(state) or monitor.has_stalled(_PATIENCE):
+                return state
+            self.lagrangian.check_feasible(state, self.pricing, monitor)
+            pace.note(state.measures.worst, state.ideal)
+            worst = self._worst_origins(state) if self.is_large and pace.is_slow else None
+            flow = state.flow
+            self.paths = renew(model, self.paths, state.frontier, pace.error, pace.omitted_gain)
+            del state  # or the old paths stay in memory beside the new
+            flow = self.balancer.balance(model, self.paths, flow, pace)
+            if worst is not None and not monitor.must_stop:
+                flow = self._focus(worst, flow, wanted)
+            multipliers = self.lagrangian.prices(flow)
+
+    def _worst_origins(self, state: Evaluation) -> Ints:
+        """The pairs of the origins that have most to gain from new paths."""
+        start, frontier = self.model.origin_start, state.frontier
+        gain = np.add.reduceat(frontier.paths.by_pair(frontier.gain), start[:-1])
+        is_worst = gain >= np.sort(gain)[int((1 - _FOCUS) * len(gain))]
+        return np.flatnonzero(np.repeat(is_worst, np.diff(start)))
+
+    def _focus(self, pairs: Ints, flow: Floats, wanted: Wanted) -> Floats:
+        """Iterate on some pairs alone. On a congested network a tenth of the origins hold most of
+        the gap, and these searches cost little."""
+        model, pace = self.model, self.pace
+        part, (own, numbers) = model.part(pairs), self.paths.of_pairs(pairs)
+        for _ in range(_FOCUS_SEARCHES):
+            time = model.link_time(flow) + model.limits.surcharge(self.lagrangian.prices(flow))
+            frontier = self.pricing.search(
+                part, time + model.extra_time, own, wanted, tolerance=_FOCUS_TOLERANCE
+            )
+            own = renew(part, own, frontier, pace.goal, 0.1 * pace.omitted_gain)
+            flow = self.balancer.balance(part, own, flow, pace)
+        others = np.ones(len(self.paths.flow), bool)
+        others[numbers] = False
+        self.paths = merge(model, self.paths, others, own.among(pairs, len(model.pairs)))
+        return flow

@@ -135,7 +135,7 @@ def run(
         time_limit=options.time_limit or math.inf,
         on_iteration=on_iteration,
     )
-    with deferring_interrupt(monitor.interrupt):
+    with _deferring_interrupt(monitor.interrupt):
         state = _equilibrium(problem, method, options, monitor, earlier)
     if monitor.interrupt.is_set():  # even in the last iteration: a caller's loop must hear of it
         monitor.status = INTERRUPTED
@@ -213,7 +213,7 @@ def _solve_exactly(options: Options, model: Model, monitor: Monitor, start: Star
 
 
 @contextmanager
-def deferring_interrupt(interrupt: threading.Event) -> Iterator[None]:
+def _deferring_interrupt(interrupt: threading.Event) -> Iterator[None]:
     """The first Ctrl-C asks the solver to finish; the second one stops it where it is."""
     in_charge = threading.current_thread() is threading.main_thread()
     if not in_charge or signal.getsignal(signal.SIGINT) is not signal.default_int_handler:

@@ -7,7 +7,10 @@ import pandas as pd
 
 from ..decomposition.gap import Evaluation, Measures
 from ..decomposition.monitor import Iteration
+from ..decomposition.pricing import Pricing
 from ..formulation.arrays import Floats
+from ..formulation.model import Model
+from ..formulation.paths import PathSet
 from .path_table import label_array, pair_labels
 
 
@@ -58,13 +61,23 @@ def od_table(state: Evaluation) -> pd.DataFrame:
 
 def _pair_means(state: Evaluation) -> tuple[Floats, Floats]:
     """Over the stored paths; for a pair without any flow on them, over its efficient paths."""
-    model, means = state.model, np.full((2, len(state.model.pairs)), np.nan)
-    for paths in filter(None, [state.better, state.paths]):
-        time = model.path_sums(paths, state.time + model.extra_time)
-        trips = paths.by_pair(paths.flow)
-        for mean, value in zip(means, (time, paths.price), strict=True):
-            np.divide(paths.by_pair(paths.flow * value), trips, out=mean, where=trips > 0)
+    model, time = state.model, state.time + state.model.extra_time
+    means = _means(model, state.paths or state.frontier.paths, time)
+    if len(empty := np.flatnonzero(np.isnan(means[0]))):
+        part = model.part(empty)
+        means[:, empty] = _means(
+            part, Pricing(part).search(part, time + state.surcharge).paths, time
+        )
     return means[0], means[1]
+
+
+def _means(model: Model, paths: PathSet, link_time: Floats) -> Floats:
+    totals = [
+        paths.by_pair(paths.flow * each)
+        for each in (model.path_sums(paths, link_time), paths.price)
+    ]
+    trips = paths.by_pair(paths.flow)
+    return np.array(totals) / np.where(trips > 0, trips, np.nan)
 
 
 def limit_table(state: Evaluation) -> pd.DataFrame:

@@ -102,15 +102,18 @@ def _imbalance(pair: Record, knots: Records, scales: _Scales) -> tuple[float, fl
         return math.copysign(trips, gain), abs(gain)
     share, density = share_at_weight(pair, knots, lag / step)
     wanted = trips * share - below
-    if abs(wanted) <= ROUNDING * below and 0.0 < share < 1.0:
+    most_loss = abs(lag) + step * pair.mean_weight
+    if share * (1.0 - share) == 0.0:
+        return _everybody(trips, share), most_loss
+    if abs(wanted) <= ROUNDING * below:
         return 0.0, 0.0
-    if density == 0.0:
-        return math.copysign(trips, share - 0.5) if share in (0.0, 1.0) else wanted, abs(
-            lag
-        ) + step * pair.mean_weight
-    return wanted, min(
-        step * abs(wanted) / (2.0 * trips * density), abs(lag) + step * pair.mean_weight
-    )
+    return wanted, min(step * abs(wanted) / (2.0 * trips * density), most_loss)
+
+
+@kernel
+def _everybody(trips: float, share: float) -> float:
+    """The move to a share of 0 or 1. A difference of flows would leave their rounding behind."""
+    return trips if share == 1.0 else -trips
 
 
 @kernel
@@ -126,12 +129,7 @@ def _move_frontier(pair: Record, knots: Records, scales: _Scales) -> float:
         low, high = (amount, min(high, wanted)) if wanted > amount else (max(low, wanted), amount)
         change = (wanted - amount) / (1.0 + trips * density * slope / step)
         if abs(slope * change) <= straight or abs(change) <= 1e-3 * abs(amount):
-            # Nobody is left on one side: not even what rounding would leave.
-            return (
-                math.copysign(trips, share - 0.5)
-                if share * (1.0 - share) == 0.0
-                else amount + change
-            )
+            return _everybody(trips, share) if share * (1.0 - share) == 0.0 else amount + change
         if abs(change) > 0.5 * last or not low <= amount + change <= high:
             change = 0.5 * (low + high) - amount
         amount, last = amount + change, abs(change)

@@ -162,7 +162,7 @@ def test_flows_that_are_not_unique_are_flagged_and_the_rest_stays_right():
 
 def evenly_split(state):
     half = np.full(2, state.loading.trips[0] / 2)
-    paths = unpriced_paths(1, np.zeros(2, int), [0, 2, 4], [0, 1, 0, 2], half)
+    paths = unpriced_paths(1, np.zeros(2, int), np.array([0, 2, 4]), np.array([0, 1, 0, 2]), half)
     return evaluate(state.model, Pricing(state.model), state.model.priced(paths))
 
 
