@@ -10,14 +10,13 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from ..formulation.errors import InputError
+from ..formulation.errors import InputError, KinkWarning
 from ..formulation.problem import Problem
 from ..instances.messages import counted, listing, quoted, suggestion
 from ..solvers.folders import write_folder
 from ..solvers.methods import has_noise
 from ..solvers.result import Result
 from .equilibrium import GAP, Equilibrium, Solves, check_scenario
-from .kinks import KinkWarning
 from .names import limit_names, select
 from .outputs import find_outputs
 from .parameters import LIMIT, Parameter, with_values

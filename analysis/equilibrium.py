@@ -1,15 +1,15 @@
 """The solves that an analysis makes on its way."""
 
-import threading
 import warnings
 from collections.abc import Callable
 from typing import NamedTuple
 
 from ..decomposition.gap import Evaluation
+from ..decomposition.monitor import INTERRUPTED
 from ..formulation.errors import ConvergenceWarning, InputError
 from ..formulation.problem import Problem
 from ..solvers.result import Result, state_of
-from ..solvers.solve import Options, deferring_interrupt, run
+from ..solvers.solve import Options, run
 from ..solvers.summary import verdict
 
 GAP = 1e-10
@@ -34,24 +34,21 @@ def equilibrium(
     start: Equilibrium | None = None,
     warn: bool = True,
 ) -> Equilibrium:
-    """Solve with PET. Ctrl-C is raised again, so that it stops the analysis and not one solve.
-
-    A caller who turns off `warn` reports `result.converged` in its own way.
-    """
+    """Solve with PET. A caller who turns off `warn` reports `result.converged` in its own way."""
     earlier = start.result if start else None
     options = Options(method="pet", gap=gap, threads=threads, warm_start=earlier)
-    interrupt = threading.Event()
-
-    def stop_if_asked(*_: object) -> None:
-        if interrupt.is_set():
-            raise KeyboardInterrupt
-
-    with deferring_interrupt(interrupt):
-        result = run(problem, options, stop_if_asked)
-    stop_if_asked()
-    if warn and not result.converged:
-        message = f"{verdict(result.summary)} The gap is {result.gap:.2e}."
+    solved = solved_with(problem, options)
+    if warn and not solved.result.converged:
+        message = f"{verdict(solved.result.summary)} The gap is {solved.result.gap:.2e}."
         warnings.warn(message, ConvergenceWarning, stacklevel=3)
+    return solved
+
+
+def solved_with(problem: Problem, options: Options) -> Equilibrium:
+    """Ctrl-C is raised again, so that it stops the analysis and not one solve."""
+    result = run(problem, options)
+    if result.status == INTERRUPTED:
+        raise KeyboardInterrupt
     state = state_of(result)
     assert state is not None
     return Equilibrium(result, state)

@@ -22,10 +22,6 @@ _ROUNDING = 1e-8
 """What is left of a random vector's effect where it cancels, as it does between equal prices."""
 
 
-class KinkWarning(UserWarning):
-    """A slope was asked for where the equilibrium has none, or a different one on each side."""
-
-
 def loose_limits(probe: Change, null: Change) -> Bools:
     """By limit that is reached: do other multipliers fit the equilibrium too?"""
     return np.abs(null.multiplier) > _NOISE * np.abs(probe.multiplier)

@@ -1,10 +1,8 @@
 """One solve of a study. Its answer depends on nothing but the plan and its own parameter values."""
 
 import math
-import threading
 import warnings
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -16,10 +14,10 @@ from ..formulation.errors import ConvergenceWarning, InfeasibleError, InputError
 from ..formulation.problem import Problem
 from ..instances.messages import counted
 from ..solvers.methods import has_noise
-from ..solvers.result import Result, state_of
-from ..solvers.solve import Options, deferring_interrupt, run
+from ..solvers.result import Result
+from ..solvers.solve import Options
 from ..solvers.summary import verdict
-from .equilibrium import Equilibrium
+from .equilibrium import Equilibrium, solved_with
 from .outputs import Output
 from .parameters import Parameter, with_values
 
@@ -64,7 +62,7 @@ class Plan:
         try:
             values = dict(zip(base.parameters, task.values, strict=True))
             options = replace(self.options, threads=threads, warm_start=base.start)
-            result, state = _solve(with_values(base.problem, values), options)
+            result, state = solved_with(with_values(base.problem, values), options)
         except InfeasibleError as error:
             return Outcome(INFEASIBLE, message=str(error))
         except InputError as error:
@@ -81,33 +79,11 @@ def study_options(problem: Problem, gap: float | None, max_iterations: int | Non
 
 
 def solve_base(problem: Problem, options: Options) -> Equilibrium:
-    solved = _solve(problem, options)
+    solved = solved_with(problem, options)
     if not solved.result.converged:
         message = f"The base case: {verdict(solved.result.summary)}"
         warnings.warn(message, ConvergenceWarning, stacklevel=3)
     return solved
-
-
-def _solve(problem: Problem, options: Options) -> Equilibrium:
-    with _stopping_at_interrupt() as stop_if_asked:
-        result = run(problem, options, stop_if_asked)
-    state = state_of(result)
-    assert state is not None
-    return Equilibrium(result, state)
-
-
-@contextmanager
-def _stopping_at_interrupt() -> Iterator[Callable[..., None]]:
-    """Ctrl-C is raised between iterations, and also when it falls in the one that converges."""
-    asked = threading.Event()
-
-    def stop_if_asked(*_: object) -> None:
-        if asked.is_set():
-            raise KeyboardInterrupt
-
-    with deferring_interrupt(asked):
-        yield stop_if_asked
-    stop_if_asked()
 
 
 def outcome_table(

@@ -11,12 +11,11 @@ import numpy as np
 import pandas as pd
 
 from ..decomposition.gap import Evaluation
-from ..formulation.errors import InputError
+from ..formulation.errors import InputError, KinkWarning
 from ..formulation.problem import Problem
 from ..solvers.folders import write_folder
 from ..solvers.result import Result
 from .equilibrium import GAP, Solves
-from .kinks import KinkWarning
 from .outputs import REVENUE, SURPLUS, TOTAL_TIME, TRIPS, WELFARE, Output, find_outputs
 from .parameters import Parameter, find_parameters
 from .slopes import Slopes, check_differentiable, slopes

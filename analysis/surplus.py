@@ -23,7 +23,9 @@ from ..formulation.vot import ByPair, Constant, LogNormal, Quantiles, Uniform, V
 
 def surplus(state: Evaluation) -> float:
     model, trips = state.model, state.loading.trips
-    paths = state.paths or state.better._replace(flow=state.better.flow * trips[state.better.pair])
+    paths = state.paths or state.frontier.paths._replace(
+        flow=state.frontier.paths.flow * trips[state.frontier.paths.pair]
+    )
     time = model.path_sums(paths, state.time + state.surcharge + model.extra_time)
     time_value = time_values(model, paths)
     worth = mean_vots(model) @ gross_benefit(model, trips)

@@ -25,8 +25,7 @@ def analyse(
     work: Callable[[Callable[[str], None]], Analysis], out: Path, index: str, files: Iterable[str]
 ) -> None:
     """Check the folder, do the work with its progress shown, write the outcome and print it."""
-    from ..analysis.kinks import KinkWarning
-    from ..formulation.errors import ConvergenceWarning
+    from ..formulation.errors import ConvergenceWarning, KinkWarning
     from ..solvers.folders import check_folder
     from .progress import iteration_view
 

@@ -6,15 +6,27 @@ scenario come back at once.
 
 import sys
 import warnings
-from importlib import import_module
-from importlib.util import find_spec
+from collections.abc import Callable
 from typing import Annotated
 
 import typer
 
 from ..formulation.errors import ConvergenceWarning, InfeasibleError, InputError
 from ..formulation.version import VERSION
+from .best_toll import best_toll
+from .capacity import capacity
+from .check import check
 from .common import BAD_INPUT, INFEASIBLE, warn
+from .compare import compare
+from .estimate import estimate
+from .example import example
+from .export import export
+from .risk import risk
+from .select_link import select_link
+from .sensitivity import sensitivity
+from .solve import solve
+from .sweep import sweep
+from .verify import verify
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
 
@@ -35,24 +47,14 @@ def _options(
     """Traffic assignment with a continuously distributed value of time."""
 
 
-COMMANDS = [
-    "solve",
-    "check",
-    "example",
-    "compare",
-    "verify",
-    "export",
-    "select_link",
-    "capacity",
-    "sensitivity",
-    "sweep",
-    "best_toll",
-    "risk",
-    "estimate",
-]
-for _name in COMMANDS:
-    if find_spec(f".{_name}", __package__):
-        app.command()(getattr(import_module(f".{_name}", __package__), _name))
+_COMMANDS: dict[str, list[Callable[..., None]]] = {
+    "Solve": [solve, check, example],
+    "Check and pass on": [compare, verify, export, select_link],
+    "Analyse": [capacity, sensitivity, sweep, best_toll, risk, estimate],
+}
+for _panel, _commands in _COMMANDS.items():
+    for _command in _commands:
+        app.command(rich_help_panel=_panel)(_command)
 
 
 def main(arguments: list[str] | None = None) -> None:

@@ -59,11 +59,13 @@ def solve(
     if paths and not result.has_paths:
         warn(f"{result.method} keeps no paths, so there is no paths.csv. Use pet or msa-paths.")
     extras: dict[str, Content] = {}
-    if not no_report:
-        from ..analysis.report import report_page
+    try:
+        if not no_report:
+            from ..analysis.report import report_page
 
-        extras["report.html"] = report_page(problem, result)
-    save_with(result, out, extras, paths=paths)
+            extras["report.html"] = report_page(problem, result)
+    finally:  # Ctrl-C while the page is drawn must not cost the solve
+        save_with(result, out, extras, paths=paths)
     print(f"{result}\nWritten to {out}")
     if not result.converged:
         raise typer.Exit(NOT_CONVERGED)

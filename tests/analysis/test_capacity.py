@@ -1,9 +1,8 @@
 import numpy as np
 import pytest
 
-from pricetime import InputError
+from pricetime import InputError, KinkWarning
 from pricetime.analysis.capacity import capacity
-from pricetime.analysis.kinks import KinkWarning
 from pricetime.analysis.outputs import find_outputs
 from pricetime.analysis.parameters import find_parameter
 from pricetime.formulation.problem import LinearConstraint, Problem

@@ -3,11 +3,11 @@ import signal
 import numpy as np
 import pytest
 
-from pricetime import ConvergenceWarning, InputError
+from pricetime import ConvergenceWarning, InputError, KinkWarning
 from pricetime.analysis import equilibrium
-from pricetime.analysis.kinks import KinkWarning
 from pricetime.analysis.sensitivity import sensitivity
-from pricetime.solvers.solve import Options, run
+from pricetime.decomposition.monitor import Monitor
+from pricetime.solvers.solve import Options
 from support.problems import two_links
 
 
@@ -41,9 +41,10 @@ def test_a_solve_that_falls_short_is_never_silent(monkeypatch):
 def test_ctrl_c_stops_the_analysis_even_in_the_iteration_that_converges(monkeypatch, gap):
     def interrupted(*arguments):
         signal.raise_signal(signal.SIGINT)
-        return run(*arguments)
+        return finished(*arguments)
 
-    monkeypatch.setattr(equilibrium, "run", interrupted)
+    finished = Monitor.finished
+    monkeypatch.setattr(Monitor, "finished", interrupted)
     usual = signal.signal(signal.SIGINT, signal.default_int_handler)
     try:
         with pytest.raises(KeyboardInterrupt):
