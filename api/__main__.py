@@ -1,5 +1,5 @@
 """`python -m pricetime`."""
 
-from .cli.main import main
+from .cli.process import start
 
-main()
+start()

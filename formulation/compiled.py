@@ -17,6 +17,7 @@ from typing import Any, TypeVar, cast
 
 import numba
 from numba.core import event
+from numba.core.caching import FunctionCache
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 _PACKAGE = __name__.partition(".")[0]
@@ -24,22 +25,31 @@ _PACKAGE = __name__.partition(".")[0]
 
 def kernel(function: Function) -> Function:
     """Compile a function on first use, and keep the machine code for later runs."""
-    root = _cache_root()
-    compile_ = numba.njit(
-        cache=root is not None,
+    compiled = numba.njit(
+        function,
         nogil=True,
         error_model="numpy",
+        forceinline=True,
         no_cfunc_wrapper=True,
         _nrt=False,
-        forceinline=True,
     )
-    usual = numba.config.CACHE_DIR
-    if root is not None:
+    if (root := _cache_root()) is not None:
+        usual = numba.config.CACHE_DIR
         numba.config.CACHE_DIR = str(root / _fingerprint(function.__module__))
-    try:
-        return cast(Function, compile_(function))
-    finally:
-        numba.config.CACHE_DIR = usual
+        try:
+            compiled._cache = _LightCache(function)
+        finally:
+            numba.config.CACHE_DIR = usual
+    return cast(Function, compiled)
+
+
+class _LightCache(FunctionCache):  # type: ignore[misc]
+    """Numba's cache would first set up the whole compiler, half a second that kernels, needing no
+    run-time support, can do without."""
+
+    def load_overload(self, signature: object, context: object) -> object:
+        with self._guard_against_spurious_io_errors():
+            return self._load_overload(signature, context)
 
 
 @cache
