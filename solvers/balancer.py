@@ -7,17 +7,20 @@ from ..decomposition.monitor import Monitor
 from ..formulation.arrays import Floats, Ints
 from ..formulation.model import Model
 from ..formulation.paths import PathSet
+from ..formulation.threads import run_each
 from .branches import Branches, split_branches
 from .bundles import bundle_pairs, share_out
 from .pace import Pace
 from .sweep import coast, sweep
-from .traffic import Move, Traffic, new_move, traffic_at
+from .traffic import Traffic, new_move, traffic_at
 
-_WORST = 0.3
-"""Pairs with more than this share of the mean excess are swept again within a round..."""
-_MOST_REPEATS, _MOST_WORK = 16, 1.0
-"""...at most so many times, and for at most the work of so many sweeps of all pairs."""
+_WORST = 2.0
+"""Pairs with more than so many times the mean excess are swept again within a round..."""
+_MOST_REPEATS, _MOST_WORK, _LEAST_WORK = 16, 0.3, 200
+"""...at most so many times, and for this share of a whole sweep or, if more, so many turns."""
 _MANY_PAIRS, _RUN = 4_000, 8
+_LANES = 2
+"""Many pairs are swept in so many lanes whatever the thread count, so that results repeat."""
 _SLACK = 3.0
 """The limits' error is of first order, and may stay so many times above the goal for the gap."""
 
@@ -34,11 +37,14 @@ class Balancer:
         extra_time = model.path_sums(paths, model.extra_time) if model.extra_time.any() else None
         branches = split_branches(model, bundles, extra_time)
         traffic, momentum = traffic_at(model, flow, lagrangian), _Momentum(branches.flow)
+        excess = np.zeros(len(branches.pairs))
         for _ in range(pace.rounds):
             if (push := momentum.push()) is not None:
                 coast(branches, traffic, move, push)
             before = branches.flow.copy()
-            gap = self._round(branches, traffic, move) / (pace.ideal or 1.0)
+            traffic = self._sweep_all(model, branches, traffic, excess)
+            gap = float(excess.sum()) / (pace.ideal or 1.0)
+            sweep(branches, traffic, move, self._worst(excess), excess)
             momentum.note(before, branches.flow)
             limit_error = lagrangian.largest_error(traffic.flow)
             if max(gap, limit_error / _SLACK) <= pace.goal or self._monitor.must_stop:
@@ -48,16 +54,27 @@ class Balancer:
         share_out(model, bundles, paths)
         return traffic.flow
 
-    def _round(self, branches: Branches, traffic: Traffic, move: Move) -> float:
-        """Sweep all pairs, then those most out of balance. Returns the first sweep's excess."""
-        count = len(branches.pairs)
-        excess = np.zeros(count)
-        sweep(branches, traffic, move, self._shuffled(np.arange(count), 1), excess)
-        total = float(excess.sum())
-        worst = np.flatnonzero(count * excess > _WORST * total)
-        repeats = min(_MOST_REPEATS, int(_MOST_WORK * count / max(len(worst), 1)))
-        sweep(branches, traffic, move, self._shuffled(worst, repeats), excess)
-        return total
+    def _sweep_all(
+        self, model: Model, branches: Branches, traffic: Traffic, excess: Floats
+    ) -> Traffic:
+        order = self._shuffled(np.arange(len(excess)), 1)
+        if len(order) <= _MANY_PAIRS:
+            sweep(branches, traffic, new_move(model), order, excess)
+            return traffic
+
+        def sweep_lane(pairs: Ints) -> Floats:
+            own = traffic.fork(_LANES)
+            sweep(branches, own, new_move(model), pairs, excess)
+            return own.flow
+
+        flows = run_each(sweep_lane, np.array_split(order, _LANES), model.threads)
+        return traffic_at(model, np.mean(flows, axis=0), self._lagrangian)
+
+    def _worst(self, excess: Floats) -> Ints:
+        """Further turns for the pairs that are most out of balance."""
+        worst = np.flatnonzero(len(excess) * excess > _WORST * excess.sum())
+        work = max(_MOST_WORK * len(excess), _LEAST_WORK)
+        return self._shuffled(worst, min(_MOST_REPEATS, int(work / max(len(worst), 1))))
 
     def _shuffled(self, pairs: Ints, repeats: int) -> Ints:
         """In a fixed order, pairs that share a stretch of road pass an error round and round.

@@ -21,15 +21,19 @@ class Pace:
         """The worst measure of the last iterate, taken as 1 at most."""
         self.ideal = 0.0
         """What a gap of 1 comes to, in PCE times time."""
-        self.is_slow = False
-        """Whether new paths have ever been what held progress back."""
+        self._has_been_slow = False
 
     def note(self, error: float, ideal: float) -> None:
         error = min(error, 1.0)
         self._rate, self.error, self.ideal = error / self.error, error, ideal
         change = 1 if self._rate > _POOR and error < 1 else -1
         self._setbacks = min(max(self._setbacks + change, 0), _MOST_SETBACKS)
-        self.is_slow |= self._rate > _SLOW
+        self._has_been_slow |= self._rate > _SLOW
+
+    @property
+    def is_slow(self) -> bool:
+        """Whether the want of paths holds progress back, with more than an iteration to go."""
+        return self._has_been_slow and _SLOW * self.error > 0.5 * self._gap
 
     @property
     def goal(self) -> float:

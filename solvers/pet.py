@@ -18,7 +18,7 @@ from .balancer import Balancer
 from .columns import renew
 from .pace import Pace
 
-_STIFFNESS = 1.0
+_STIFFNESS = 3.0
 _PATIENCE = 30
 _LARGE = 2_000_000
 """Origins times links, from which it pays to work on some origins apart from the others."""

@@ -39,6 +39,15 @@ class Traffic(NamedTuple):
     by_link: Records
     link_entries: Ints
     """Where each link's entries start in `by_link`."""
+    lanes: float = 1.0
+    """How many copies are being moved side by side, to be averaged. Each counts its own moves so
+    many times, which keeps their sum from overshooting."""
+
+    def fork(self, lanes: int) -> "Traffic":
+        changing = {
+            name: getattr(self, name).copy() for name in ("flow", "time", "slope", "added", "rows")
+        }
+        return self._replace(lanes=float(lanes), **changing)
 
 
 class Move(NamedTuple):
@@ -123,12 +132,13 @@ def slope_along(traffic: Traffic, move: Move, size: int) -> float:
         total += move.part[place] ** 2 * traffic.slope[move.links[place]]
     if len(traffic.rows):
         total += _penalty_slope(traffic, move, size)
-    return total
+    return traffic.lanes * total
 
 
 @kernel
 def shift(traffic: Traffic, move: Move, size: int, amount: float) -> None:
     """Move `amount` PCE."""
+    amount *= traffic.lanes
     if len(traffic.rows):
         _shift_rows(traffic, move, size, amount)
     for place in range(size):
