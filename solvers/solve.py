@@ -22,11 +22,9 @@ from ..formulation.demand import FixedDemand, PowerDemand
 from ..formulation.dependence import has_potential
 from ..formulation.errors import ConvergenceWarning, InputError
 from ..formulation.model import Model
-from ..formulation.paths import PathSet
 from ..formulation.problem import Problem
 from ..formulation.threads import available_cores
 from .methods import METHODS, choose
-from .path_table import paths_from_table
 from .pet import solve_pet
 from .result import Result, result_of
 from .summary import verdict
@@ -129,6 +127,7 @@ def run(
     earlier = options.warm_start
     if earlier is not None and not isinstance(earlier, Result):
         earlier = Result.load(earlier)
+    solver = _solver(method, options)
     monitor = Monitor(
         gap=options.gap or METHODS[method].gap,
         max_iterations=options.max_iterations or METHODS[method].max_iterations,
@@ -136,14 +135,14 @@ def run(
         on_iteration=on_iteration,
     )
     with _deferring_interrupt(monitor.interrupt):
-        state = _equilibrium(problem, method, options, monitor, earlier)
+        state = _equilibrium(problem, solver, options, monitor, earlier)
     if monitor.interrupt.is_set():  # even in the last iteration: a caller's loop must hear of it
         monitor.status = INTERRUPTED
     return result_of(state, monitor, method, reason)
 
 
 def _equilibrium(
-    problem: Problem, method: str, options: Options, monitor: Monitor, earlier: Result | None
+    problem: Problem, solver: Solver, options: Options, monitor: Monitor, earlier: Result | None
 ) -> Evaluation:
     """Power demand without a reference time first needs the equilibrium with fixed demand."""
     open_classes = [
@@ -154,19 +153,19 @@ def _equilibrium(
     if not open_classes:
         model = _model(problem, options)
         start = start_from(model, earlier) if earlier else Start()
-        return _solver(method, options)(model, monitor, start)
+        return solver(model, monitor, start)
 
     fixed = tuple(each.replace(demand=FixedDemand()) for each in problem.classes)
     first = monitor.inner(monitor.gap, monitor.max_iterations)
     first.on_iteration = monitor.on_iteration
-    base = _equilibrium(problem.replace(classes=fixed), method, options, first, earlier)
+    base = _equilibrium(problem.replace(classes=fixed), solver, options, first, earlier)
     classes, times = list(problem.classes), np.split(base.least_time, base.model.class_start[1:-1])
     for number in open_classes:
         demand = classes[number].demand.replace(reference_time=times[number])
         classes[number] = classes[number].replace(demand=demand)
     monitor.history = first.history
     model = _model(problem.replace(classes=tuple(classes)), options)
-    state = _solver(method, options)(model, monitor, Start(base.paths, base.flow, base.multipliers))
+    state = solver(model, monitor, Start(base.paths, base.flow, base.multipliers))
     if monitor.status == CONVERGED and first.status != CONVERGED:
         monitor.status = first.status
     return state
@@ -181,7 +180,10 @@ def _solver(method: str, options: Options) -> Solver:
     if method == "pet":
         return partial(diagonalise, solve_pet)
     if method == "ipopt":
-        return partial(_solve_exactly, options)
+        from .exact_start import solve_exactly
+
+        from_pet = options.from_pet or options.method == "auto"
+        return partial(solve_exactly, paths=options.paths, from_pet=from_pet, extend=options.extend)
     if method == "fw":
         from .frank_wolfe import solve_frank_wolfe
 
@@ -189,27 +191,6 @@ def _solver(method: str, options: Options) -> Solver:
     from .msa import solve_msa, solve_msa_paths
 
     return partial(solve_msa, seed=options.seed) if method == "msa" else solve_msa_paths
-
-
-def _solve_exactly(options: Options, model: Model, monitor: Monitor, start: Start) -> Evaluation:
-    from ..formulation.enumeration import simple_paths
-    from .exact import solve_exact
-
-    only: PathSet | None = None
-    if isinstance(options.paths, str):
-        only = simple_paths(model)
-    elif options.paths is not None:
-        only = paths_from_table(model, options.paths)
-    elif options.from_pet or options.method == "auto":
-        first = monitor.inner(max(monitor.gap, 1e-8), 100)
-        rough = diagonalise(solve_pet, model, first, start)
-        start = Start(rough.paths, rough.flow, rough.multipliers)
-
-    def exact(held: Model, watch: Monitor, begin: Start) -> Evaluation:
-        allowed = None if only is None else held.priced(only)
-        return solve_exact(held, watch, begin, extend=options.extend, only=allowed)
-
-    return diagonalise(exact, model, monitor, start, handles_coupling=True)
 
 
 @contextmanager
