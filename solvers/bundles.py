@@ -103,32 +103,26 @@ def _sign(block: Block, pairs: Records, paths: PathSet, hashes: _Hashes, is_dive
 
 @kernel
 def _add_up(bundles: Bundles, paths: PathSet, movable: Ints, key: Hashes) -> None:
-    shared = bundles.paths
     for number in movable:
-        first, slot = paths.first[number], shared.first[bundles.bundle[number]]
+        first = paths.first[number]
         for path in range(first, paths.first[number + 1]):
             copies = 0
             for earlier in range(first, path):
                 copies += key[earlier] == key[path]
-            match = _find(
-                key,
-                bundles.source,
-                slot,
-                shared.first[bundles.bundle[number] + 1],
-                key[path],
-                copies,
-            )
-            bundles.slot[path] = match
-            shared.flow[match] += paths.flow[path]
+            slot = _counterpart(bundles, bundles.bundle[number], key, key[path], copies)
+            bundles.slot[path] = slot
+            bundles.paths.flow[slot] += paths.flow[path]
 
 
 @kernel
-def _find(key: Hashes, source: Ints, begin: int, end: int, wanted: np.uint64, skip: int) -> int:
+def _counterpart(bundles: Bundles, bundle: int, key: Hashes, wanted: np.uint64, copies: int) -> int:
+    """A bundle's path with this key, after so many copies: a user's paths may repeat."""
+    begin, end = int(bundles.paths.first[bundle]), int(bundles.paths.first[bundle + 1])
     for slot in range(begin, end):
-        if key[source[slot]] == wanted:
-            skip -= 1
-            if skip < 0:
+        if key[bundles.source[slot]] == wanted:
+            if copies == 0:
                 return slot
+            copies -= 1
     return begin
 
 

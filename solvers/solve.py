@@ -20,7 +20,7 @@ from ..decomposition.gap import Evaluation
 from ..decomposition.monitor import CONVERGED, INTERRUPTED, Iteration, Monitor, Start
 from ..formulation.demand import FixedDemand, PowerDemand
 from ..formulation.dependence import has_potential
-from ..formulation.errors import ConvergenceWarning, InputError
+from ..formulation.errors import ConvergenceWarning, InfeasibleError, InputError
 from ..formulation.model import Model
 from ..formulation.problem import Problem
 from ..formulation.threads import available_cores
@@ -158,7 +158,11 @@ def _equilibrium(
     fixed = tuple(each.replace(demand=FixedDemand()) for each in problem.classes)
     first = monitor.inner(monitor.gap, monitor.max_iterations)
     first.on_iteration = monitor.on_iteration
-    base = _equilibrium(problem.replace(classes=fixed), solver, options, first, earlier)
+    try:
+        base = _equilibrium(problem.replace(classes=fixed), solver, options, first, earlier)
+    except InfeasibleError as error:
+        remedy = "Demand was held fixed to find the reference times: give a reference_time instead."
+        raise InfeasibleError(f"{error} {remedy}", error.cut, error.shortfall) from None
     classes, times = list(problem.classes), np.split(base.least_time, base.model.class_start[1:-1])
     for number in open_classes:
         demand = classes[number].demand.replace(reference_time=times[number])

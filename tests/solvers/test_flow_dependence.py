@@ -186,12 +186,18 @@ def with_everything(problem):
     )
 
 
-def test_all_together_on_sioux_falls(data):
-    problem = pt.load(data / "scenarios" / "siouxfalls-toll.toml")
-    noisy = problem.replace(classes=(problem.classes[0].replace(noise=Probit(0.1)),))
+@pytest.fixture(params=["city", "siouxfalls-toll"])
+def larger(request):
+    if request.param == "city":
+        return example("city")
+    return pt.load(request.getfixturevalue("data") / "scenarios" / "siouxfalls-toll.toml")
 
-    assert pt.solve(with_everything(problem), gap=1e-8).gap <= 1e-8
-    assert pt.solve(noisy).gap <= 1e-2
+
+def test_all_together_on_larger_networks(larger):
+    noisy = larger.replace(classes=(larger.classes[0].replace(noise=Probit(0.1)),))
+
+    assert pt.solve(with_everything(larger), gap=1e-8).gap <= 1e-8
+    assert pt.solve(noisy, gap=3e-2).summary["relative_standard_error"] <= 3e-2
 
 
 @pytest.mark.parametrize("name", ["interactions", "lorry-speed", "managed-toll"])

@@ -9,10 +9,13 @@ import pandas as pd
 import pytest
 
 import pricetime as pt
-from pricetime.formulation.vot import LogNormal
+from pricetime.formulation import model
+from pricetime.formulation.demand import PowerDemand
+from pricetime.formulation.vot import LogNormal, Uniform
 from pricetime.instances.examples import example
+from pricetime.solvers import balancer, pace, pet
 from support.awkward import AWKWARD
-from support.problems import random_problem
+from support.problems import network, random_problem, two_links
 
 
 @pytest.mark.parametrize(("seed", "name"), list(enumerate(AWKWARD)))
@@ -33,6 +36,50 @@ def test_bundled_pairs_give_the_flows_of_separate_ones():
     assert bundled.objective == pytest.approx(separate.objective, rel=1e-12)
     count = len(cars.origin)  # the lorries have one VOT, so their mean price is not unique
     pd.testing.assert_frame_equal(bundled.od[:count], separate.od[:count], rtol=1e-4, atol=1e-4)
+
+
+@pytest.mark.parametrize("seed", [0, 1])
+def test_the_ways_of_a_large_network_give_the_same_answer_with_any_threads(monkeypatch, seed):
+    """Incremental loading, extra searches of the worst origins, and sweeps in lanes."""
+    problem = random_problem(seed, nodes=14)
+    plain = pt.solve(problem, "pet", gap=1e-11)
+    monkeypatch.setattr(pet, "_LARGE", 0)
+    monkeypatch.setattr(pace, "_SLOW", 1e-3)
+    monkeypatch.setattr(balancer, "_MANY_PAIRS", 10)
+    monkeypatch.setattr(model, "_LEAST_BLOCK_WORK", 100)
+
+    one, two = (pt.solve(problem, "pet", gap=1e-11, threads=count) for count in (1, 2))
+
+    assert one.objective == pytest.approx(plain.objective, rel=1e-9)
+    pd.testing.assert_frame_equal(one.links, two.links, check_exact=True)
+
+
+def test_link_numbers_beyond_two_bytes():
+    count = 2**16 + 2
+    free_time = np.append(np.full(count - 2, 99.0), [5, 4])
+    alpha, toll = np.zeros((2, count))
+    alpha[-2:], toll[-1] = (0.4, 0.25), 2
+    links = network([0] * count, [1] * count, free_time=free_time, alpha=alpha, toll=toll)
+
+    result = pt.solve(two_links(0).replace(network=links), "pet", gap=1e-12)
+
+    assert result.paths["links"].tolist() == [str(count - 1), str(count)]
+    assert result.paths["flow"][1] == pytest.approx(6.061838548, abs=1e-5)
+
+
+def test_a_frontier_that_newton_steps_would_leap_over():
+    """With a VOT of 1/3 to 5/3 a minute, 10 - x2 = 10 H(5 / (21 - 3 x2)) is a quadratic."""
+    result = pt.solve(two_links(5.0, vot=Uniform(20.0, 100.0)), "pet", gap=1e-13)
+    assert result.links["flow"][1] == pytest.approx(min(np.roots([3, -58.5, 225])), abs=1e-5)
+
+
+def test_reference_times_that_fixed_demand_cannot_give_are_explained():
+    problem = two_links(2)
+    cars = problem.classes[0].replace(demand=PowerDemand(-0.6))
+    links = problem.network.replace(limit=np.array([3.0, 5.0]))
+
+    with pytest.raises(pt.InfeasibleError, match="reference_time"):
+        pt.solve(problem.replace(network=links, classes=(cars,)), "pet")
 
 
 def test_the_papers_experiment_with_capacities_as_limits():
