@@ -193,8 +193,9 @@ def _walk_frontier(
             part, weights = next_share - share, next_integral - integral
             least_time += part * label.time + weights * label.price
             # In the far tail of high VOTs, F has no digits left to give their mean weight.
-            gain = part * _gain(query, answer, number, label, max(weights / part, label.weight))
-            if _is_wanted(query.wanted, pair, label, gain):
+            weight = max(weights / part, label.weight)
+            gain = part * _gain(query, answer, number, label, weight)
+            if _is_wanted(query.wanted, pair, label, weight, gain):
                 count = _keep(tree, current, part, gain * pair.pce * pair.trips, answer, count)
             share, integral = next_share, next_integral
         current = label.dearer
@@ -214,8 +215,9 @@ def _gain(query: _Query, answer: _Answer, number: int, label: Record, weight: fl
 
 
 @kernel
-def _is_wanted(wanted: Wanted, pair: Record, label: Record, gain: float) -> bool:
-    if gain <= max(wanted.share * (label.time + pair.mean_weight * label.price), 0.0):
+def _is_wanted(wanted: Wanted, pair: Record, label: Record, weight: float, gain: float) -> bool:
+    """With a widely spread VOT, the mean weight is far above that of a dear path's own users."""
+    if gain <= max(wanted.share * (label.time + min(weight, pair.mean_weight) * label.price), 0.0):
         return False
     return not gain * pair.pce * pair.trips < wanted.total
 

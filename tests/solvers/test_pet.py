@@ -133,3 +133,14 @@ def test_limits_classes_and_elastic_demand_are_certified(data, tmp_path):
     assert json.loads(check.stdout)["revenue"] == pytest.approx(161136.111, rel=1e-6)
     binding = result.links.query("multiplier > 0").set_index("link_id")["multiplier"]
     assert binding.to_dict() == pytest.approx({45: 2.245062, 57: 2.255197}, abs=1e-5)
+
+
+@pytest.mark.parametrize("sigma", [4.0, 5.0])
+def test_a_vot_so_spread_that_its_mean_weight_dwarfs_a_toll_payers(sigma):
+    town = example("town")
+    cars, lorries = town.classes
+    problem = town.replace(classes=(cars.replace(vot=LogNormal(18.0, sigma)), lorries))
+
+    native, exact = (pt.solve(problem, method, gap=1e-10) for method in ("pet", "ipopt"))
+
+    assert native.objective == pytest.approx(exact.objective, rel=1e-8)
