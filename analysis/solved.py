@@ -52,7 +52,7 @@ def _difference(scenario: Problem, result: Result) -> str | None:
     vehicles = [name for name in links if name.startswith("vehicles_")]
     if vehicles != [f"vehicles_{each.name}" for each in scenario.classes]:
         return "classes"
-    if len(result.od) != scenario.pair_count:
+    if len(result.od) != scenario.pair_count or not _has_same_ends(scenario, result.od):
         return "pairs"
     flow = links["flow"].to_numpy(copy=True)
     model = held_model(
@@ -61,6 +61,14 @@ def _difference(scenario: Problem, result: Result) -> str | None:
     if not np.allclose(links["toll"], model.toll, rtol=1e-9):
         return "tolls"
     return None if np.allclose(links["time"], model.link_time(flow), rtol=1e-9) else "link times"
+
+
+def _has_same_ends(scenario: Problem, od: pd.DataFrame) -> bool:
+    zones = scenario.network.zone_ids
+    return all(
+        np.array_equal(od[end], zones[np.concatenate([getattr(c, end) for c in scenario.classes])])
+        for end in ("origin", "destination")
+    )
 
 
 def warn_unless_converged(result: Result) -> None:

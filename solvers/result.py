@@ -14,7 +14,7 @@ from ..formulation.errors import InputError
 from .folders import Content, read_index, write_folder
 from .path_table import path_table
 from .stored import describe_tables, read_table
-from .summary import describe, summarise
+from .summary import check_summary, describe, summarise
 from .tables import convergence_table, limit_table, link_table, od_table
 
 INDEX = "summary.json"
@@ -120,7 +120,10 @@ class Result:
             tables = {
                 name: read_table(Path(folder, f"{name}.csv"), **shapes[name]) for name in names
             }
-        except (AttributeError, KeyError, TypeError):
+            check_summary(summary, tables["limits"])
+        except InputError:
+            raise
+        except (AttributeError, KeyError, TypeError, ValueError):
             raise InputError(f"{Path(folder, INDEX)} is not as pricetime wrote it.") from None
         return cls(summary, tables)
 

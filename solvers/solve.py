@@ -56,8 +56,15 @@ class Options:
                 raise InputError(f"{name} must be a positive {whole}number, not {value!r}.")
         if not isinstance(self.seed, Integral) or self.seed < 0:
             raise InputError(f"seed must be a whole number from 0, not {self.seed!r}.")
-        if isinstance(self.paths, str) and self.paths != "all":
-            raise InputError(f'paths must be "all" or a table of paths, not {self.paths!r}.')
+        if not isinstance(self.paths, pd.DataFrame | None) and str(self.paths) != "all":
+            raise InputError(
+                f'paths confines ipopt to "all" or to a table of paths, not to {self.paths!r}. '
+                "The paths found are in Result.paths without it."
+            )
+        if not isinstance(self.warm_start, Result | str | PathLike | None):
+            raise InputError(f"warm_start must be a Result or its folder, not {self.warm_start!r}.")
+        if not (self.extend is None or callable(self.extend)):
+            raise InputError(f"extend must be a function of the Pyomo model, not {self.extend!r}.")
 
 
 def solve(

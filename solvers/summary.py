@@ -55,6 +55,13 @@ def summarise(
     }
 
 
+def check_summary(summary: Mapping[str, Any], limits: pd.DataFrame) -> None:
+    """Fail now, with whatever error it is, on a stored summary that would fail when used."""
+    describe(summary, limits)
+    float(summary["solve_seconds"]), str(summary["scenario"]), list(summary["notes"])
+    dict(summary["input_hashes"]), [summary[name] for name in Measures._fields]
+
+
 def verdict(summary: Mapping[str, Any]) -> str:
     """One sentence on whether the run converged."""
     count = summary["iterations"]

@@ -108,7 +108,10 @@ def test_other_coordinates_are_stated_or_warned_of(tmp_path):
 def test_a_result_of_another_scenario_is_refused(tmp_path):
     result = pt.solve(two_links(2.0), "pet")
     slower = two_links(2.0).network.replace(free_time=np.array([6.0, 4.0]))
+    (cars,) = two_links(2.0).classes
+    back = cars.replace(origin=cars.destination, destination=cars.origin)
     others = {
+        "pairs": two_links(2.0).replace(classes=(back,)),
         "tolls": two_links(3.0),
         "links": random_problem(0),
         "classes": two_links(2.0, name="van"),

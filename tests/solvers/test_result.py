@@ -148,6 +148,41 @@ def drop_last_row(path):
     path.write_text("".join(path.read_text().splitlines(keepends=True)[:-1]))
 
 
+def resave(path, change=lambda table: table, **options):
+    change(pd.read_csv(path)).to_csv(path, index=False, **options)
+
+
+def test_a_folder_that_a_spreadsheet_saved_again_still_loads(result, tmp_path):
+    result.save(tmp_path)
+    for name in TABLES:
+        options = {"float_format": "%.10g", "lineterminator": "\r\n", "encoding": "utf-8-sig"}
+        resave(tmp_path / f"{name}.csv", **options)
+    (tmp_path / "summary.json").write_text((tmp_path / "summary.json").read_text(), "utf-8-sig")
+
+    loaded = pt.Result.load(tmp_path)
+
+    for name in TABLES:
+        pd.testing.assert_frame_equal(getattr(loaded, name), getattr(result, name), rtol=1e-9)
+
+
+@pytest.mark.parametrize("name", TABLES)
+@pytest.mark.parametrize(
+    ("change", "options", "message"),
+    [
+        (lambda table: table[::-1], {}, "sorted"),
+        (lambda table: table.round(2), {}, "rounded"),
+        (lambda table: table.where(table != table.select_dtypes(float).max().max()), {}, "emptied"),
+        (lambda table: table, {"sep": ";"}, "commas"),
+        (lambda table: table, {"encoding": "utf-16"}, "UTF-8"),
+    ],
+)
+def test_a_changed_table_is_refused(result, tmp_path, name, change, options, message):
+    result.save(tmp_path)
+    resave(tmp_path / f"{name}.csv", change, **options)
+    with pytest.raises(pt.InputError, match=f"{name}.csv.*{message}"):
+        pt.Result.load(tmp_path)
+
+
 @pytest.mark.parametrize(
     ("damage", "message"),
     [
@@ -156,6 +191,8 @@ def drop_last_row(path):
         (lambda folder: drop_last_row(folder / "links.csv"), "rows"),
         (lambda folder: edit_summary(folder, format_version=2), "Upgrade"),
         (lambda folder: edit_summary(folder, tables=None), "summary.json"),
+        (lambda folder: edit_summary(folder, objective="N/A"), "summary.json"),
+        (lambda folder: edit_summary(folder, input_hashes=None), "summary.json"),
     ],
 )
 def test_a_damaged_folder_is_refused(result, tmp_path, damage, message):
@@ -211,6 +248,9 @@ def test_a_wrong_path_is_refused(row, message):
         {"threads": 1.5},
         {"method": "newton"},
         {"method": "pet", "paths": "all"},
+        {"paths": True},
+        {"warm_start": True},
+        {"extend": "cap"},
     ],
 )
 def test_bad_options_are_refused(options):
