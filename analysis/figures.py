@@ -6,6 +6,7 @@ Importing matplotlib takes a while, so analyses import this module inside their 
 import io
 from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
 from matplotlib import figure, ticker
 from matplotlib.axes import Axes
@@ -59,10 +60,10 @@ def label(axes: Axes, *, title: str = "", x: str = "", y: str = "") -> None:
     axes.set_ylabel(y, size=9, color=INK, parse_math=False)
 
 
-def legend(axes: Axes) -> None:
+def legend(axes: Axes, **layout: Any) -> None:
     """A key to the panel's labelled lines, if it has any."""
     if axes.get_legend_handles_labels()[0]:
-        axes.legend(fontsize=8.5, labelcolor=INK, edgecolor="none", framealpha=0.85)
+        axes.legend(fontsize=8.5, labelcolor=INK, edgecolor="none", framealpha=0.85, **layout)
 
 
 def logarithmic(axes: Axes, *, x: bool = False) -> None:

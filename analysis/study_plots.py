@@ -21,6 +21,8 @@ _TITLES = {
     MULTIPLIER: "Multipliers",
 }
 _LINES = 4
+_LEGEND_ROW = 0.09
+"""As a share of a panel's height."""
 _OUTPUTS, _BARS = 3, 8
 
 
@@ -38,10 +40,18 @@ def plot_sweep(parameter: str, table: pd.DataFrame, units: Mapping[str, str]) ->
         )
         some = f", the largest {_LINES} of {len(names):,}" if len(names) > _LINES else ""
         label(axes, title=_TITLES[kind] + some, x=parameter, y=units[names[0]])
-        legend(axes)
+        _legend_above_data(axes)
     for axes in panels[len(groups) :]:
         axes.remove()
     return figure
+
+
+def _legend_above_data(axes: Axes) -> None:
+    """Curves can fill every corner of a panel, so the key gets a strip of its own."""
+    rows = math.ceil(len(axes.get_legend_handles_labels()[0]) / 2)
+    low, high = axes.get_ylim()
+    axes.set_ylim(low, low + (high - low) / (1 - _LEGEND_ROW * rows))
+    legend(axes, loc="upper left", ncols=2)
 
 
 def _draw_lines(axes: Axes, table: pd.DataFrame, names: Sequence[str], *, from_first: bool) -> None:

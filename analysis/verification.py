@@ -87,7 +87,10 @@ class Verification:
             lines.append(f"  {'objective':<17} {number(self.objective, 13)}")
         lost = self.nodes[self.nodes["imbalance"] > self.gap * self.nodes["leaving"].clip(1.0)]
         if len(lost):
-            lines += ["Flow is not conserved at:", text_table(lost, rows=_SHOWN)]
+            is_kept = self.measures["high"]["flow_imbalance"] <= self.gap
+            at_ends = is_kept and (lost["place"] == "zone").all()
+            fault = "The flows do not match the demand" if at_ends else "Flow is not conserved"
+            lines += [f"{fault} at:", text_table(lost, rows=_SHOWN)]
         if self.status != EQUILIBRIUM:
             if "difference" in self.links:
                 lines += [

@@ -139,6 +139,12 @@ def test_lost_flow_is_placed_at_its_node():
     assert "not conserved" in str(found)
 
 
+def test_too_few_elastic_trips_are_not_called_lost_flow():
+    found = verify(two_links(2.0, elastic=True), on_two_links(2.0, 3.0))
+    assert found.measures["high"]["flow_imbalance"] == pytest.approx(0, abs=1e-12)
+    assert "do not match the demand" in str(found)
+
+
 def test_flows_that_balance_but_cannot_carry_the_trips_are_faulted():
     # Trips cross between the ends of two roads; the flows stay on their own roads.
     links = network([0, 1, 0, 1], [2, 3, 3, 2], free_time=[1, 1, 5, 5])
