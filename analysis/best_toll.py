@@ -18,7 +18,7 @@ from ..solvers.folders import write_folder
 from ..solvers.path_table import label_array
 from ..solvers.result import Result
 from ..solvers.tables import link_revenue
-from .climbing import KINK, SOLVE_LIMIT, STATIONARY, Climb, Point
+from .climbing import KINK, STATIONARY, Climb, Point
 from .equilibrium import GAP, Equilibrium, Solves
 from .outputs import REVENUE, WELFARE, find_outputs
 from .parameters import TOLL, Parameter
@@ -56,7 +56,7 @@ class BestToll:
     search: pd.DataFrame
     """Revenue and welfare at each solve. The first is the scenario as given."""
     status: str
-    """One of stationary, kink and solve_limit."""
+    """One of stationary, kink, solve_limit and interrupted."""
     value: float
     """The revenue or the welfare at the best tolls."""
     scenario: Problem
@@ -68,7 +68,7 @@ class BestToll:
     @property
     def converged(self) -> bool:
         """Did the search end at a local optimum, and every solve reach the gap?"""
-        return self.status != SOLVE_LIMIT and bool(self.search["converged"].all())
+        return self.status in _STOPS and bool(self.search["converged"].all())
 
     def plot(self) -> "Figure":
         """The course of the search, and the tolls that changed most."""
@@ -150,8 +150,9 @@ def best_toll(
     search = _Search(solves, solves.solve(scenario, "the scenario as given"), chosen, maximise)
     status = search.run(max_solves)
     notes = solves.shortfalls()
-    if status == SOLVE_LIMIT:
-        notes.append(f"NOT CONVERGED: the search was still climbing after {max_solves} solves.")
+    if status not in _STOPS:
+        made = counted(len(search.history), "solve")
+        notes.append(f"NOT CONVERGED: the search was still climbing after {made}.")
         warnings.warn(notes[-1], ConvergenceWarning, stacklevel=2)
     tolls, best = search.table(), search.best
     return BestToll(

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.optimize import minimize
 
+from ..decomposition.monitor import INTERRUPTED
 from ..formulation.arrays import Floats, Ints
 
 STATIONARY, KINK, SOLVE_LIMIT = "stationary", "kink", "solve_limit"
@@ -48,6 +49,8 @@ class Climb:
                     return KINK
         except _OutOfSolvesError:
             return SOLVE_LIMIT if self._steep().size else STATIONARY
+        except KeyboardInterrupt:
+            return INTERRUPTED
 
     def _visit(self, place: Floats) -> Point:
         place = np.clip(place, self._low, self._high)

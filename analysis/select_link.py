@@ -15,6 +15,7 @@ from ..formulation.problem import Problem
 from ..instances.link_tables import links_named
 from ..instances.messages import counted
 from ..solvers.folders import Content, write_folder
+from ..solvers.methods import path_advice
 from ..solvers.path_table import pair_labels, paths_from_table, share_ranges
 from ..solvers.result import Result, state_of
 from .solved import held_model, result_for, warn_unless_converged
@@ -141,8 +142,7 @@ def select_link(
 def _paths_of(scenario: Problem, result: Result) -> tuple[Model, PathSet]:
     if not result.has_paths:
         raise InputError(
-            "Select-link analysis needs paths, and this result has none. Solve with pet, ipopt or "
-            "msa-paths, and save with --paths."
+            f"Select-link analysis needs paths, and this result has none. {path_advice(scenario)}"
         )
     if (state := state_of(result)) and state.paths:
         return state.model, state.paths

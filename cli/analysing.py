@@ -38,8 +38,3 @@ def analyse(
     print(f"{outcome}\nWritten to {out}")
     if not outcome.converged:
         raise typer.Exit(NOT_CONVERGED)
-
-
-def split_names(values: list[str] | None) -> list[str]:
-    """The names of an option that may be repeated, or hold several with commas between."""
-    return [name.strip() for value in values or [] for name in value.split(",") if name.strip()]

@@ -5,8 +5,8 @@ from typing import Annotated
 import typer
 
 from ..formulation.errors import InputError
-from .analysing import GAP, SolveGap, analyse, split_names
-from .common import OutFolder, ScenarioFile, Threads
+from .analysing import GAP, SolveGap, analyse
+from .common import OutFolder, ScenarioFile, Threads, spare_inputs, split_names
 
 
 def best_toll(
@@ -37,12 +37,13 @@ def best_toll(
     """Climb from the scenario's tolls to a local maximum of revenue or welfare."""
     ranges = dict(_parse_bounds(text) for text in bounds or [])
 
-    from ..instances.scenario import load
+    from ..instances.scenario import files_read, load
 
     problem = load(scenario)
 
     from ..analysis.best_toll import FILES, INDEX, best_toll
 
+    spare_inputs(files_read(scenario, problem), out, FILES)
     analyse(
         lambda say: best_toll(
             problem,

@@ -5,8 +5,8 @@ from typing import Annotated
 import typer
 
 from ..formulation.errors import InputError
-from .analysing import GAP, SolveGap, analyse, split_names
-from .common import OutFolder, ScenarioFile, Threads
+from .analysing import GAP, SolveGap, analyse
+from .common import OutFolder, ScenarioFile, Threads, split_names, switch
 
 
 def capacity(
@@ -19,7 +19,7 @@ def capacity(
             help="A limited link or a constraint to relax; may be repeated. Default: the top one.",
         ),
     ] = None,
-    no_trace: Annotated[bool, typer.Option("--no-trace", help="Only rank the limits.")] = False,
+    no_trace: Annotated[bool, switch("--no-trace", "Only rank the limits.")] = False,
     steps: Annotated[int, typer.Option(help="Steps in each trace.")] = 10,
     gap: SolveGap = GAP,
     threads: Threads = None,

@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from ..formulation.errors import InputError
-from .common import OutFolder
+from .common import OutFolder, switch
 
 
 def estimate(
@@ -25,9 +25,7 @@ def estimate(
             help="A further column to give a coefficient; repeat for more. Default: all that vary.",
         ),
     ] = None,
-    no_attributes: Annotated[
-        bool, typer.Option("--no-attributes", help="Use price and time alone.")
-    ] = False,
+    no_attributes: Annotated[bool, switch("--no-attributes", "Use price and time alone.")] = False,
 ) -> None:
     """Fit a log-normal value of time to observed route choices."""
     if attribute and no_attributes:

@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from ..formulation.errors import InputError
-from .common import OutFolder, ScenarioFile
+from .common import OutFolder, ScenarioFile, split_names
 from .study import Outputs, RunGap, RunIterations, Scheduler, Workers, finish, numbers, run_view
 
 
@@ -58,7 +58,7 @@ def risk(
             errors,
             correlations=correlations,
             estimate=_estimates(estimate or []),
-            outputs=output,
+            outputs=split_names(output) or None,
             percentiles=levels,
             draws=draws,
             seed=seed,

@@ -4,8 +4,8 @@ from typing import Annotated
 
 import typer
 
-from .analysing import GAP, SolveGap, analyse, split_names
-from .common import OutFolder, ScenarioFile, Threads
+from .analysing import GAP, SolveGap, analyse
+from .common import OutFolder, ScenarioFile, Threads, split_names
 
 
 def sensitivity(

@@ -5,7 +5,17 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from .common import NOT_CONVERGED, Gap, Method, OutFolder, ScenarioFile, Threads, warn
+from .common import (
+    NOT_CONVERGED,
+    Gap,
+    Method,
+    OutFolder,
+    ScenarioFile,
+    Threads,
+    spare_inputs,
+    switch,
+    warn,
+)
 
 if TYPE_CHECKING:
     from ..formulation.problem import Problem
@@ -18,7 +28,7 @@ def solve(
     out: OutFolder,
     method: Method = "auto",
     gap: Gap = None,
-    paths: Annotated[bool, typer.Option("--paths", help="Write paths.csv too.")] = False,
+    paths: Annotated[bool, switch("--paths", "Write paths.csv too.")] = False,
     threads: Threads = None,
     max_iterations: Annotated[int | None, typer.Option(help="Stop after so many.")] = None,
     time_limit: Annotated[
@@ -28,18 +38,17 @@ def solve(
         Path | None,
         typer.Option(metavar="DIR", help="Start from a result, best one saved with --paths."),
     ] = None,
-    from_pet: Annotated[
-        bool, typer.Option("--from-pet", help="Start ipopt from the paths of pet.")
-    ] = False,
+    from_pet: Annotated[bool, switch("--from-pet", "Start ipopt from the paths of pet.")] = False,
     seed: Annotated[int, typer.Option(help="For the random draws of msa.")] = 0,
-    no_report: Annotated[bool, typer.Option("--no-report", help="Leave out report.html.")] = False,
+    no_report: Annotated[bool, switch("--no-report", "Leave out report.html.")] = False,
 ) -> None:
     """Find a scenario's equilibrium and write a result folder."""
-    from ..instances.scenario import load
+    from ..instances.scenario import files_read, load
 
     problem = load(scenario)
 
-    from ..solvers.folders import Content, check_folder
+    from ..solvers.folders import Content, check_folder, other_outputs
+    from ..solvers.methods import path_advice
     from ..solvers.result import INDEX, TABLES, save_with
     from ..solvers.solve import Options
 
@@ -55,9 +64,11 @@ def solve(
     )
     names = [f"{name}.csv" for name in (*TABLES, *["paths"] * paths)]
     check_folder(out, INDEX, [*names, *["report.html"] * (not no_report)])
+    spare_inputs(files_read(scenario, problem), out, names)
+    outdated = other_outputs(out, INDEX) if (out / INDEX).exists() else []
     result = _solve_in_view(problem, options)
     if paths and not result.has_paths:
-        warn(f"{result.method} keeps no paths, so there is no paths.csv. Use pet or msa-paths.")
+        warn(f"{result.method} keeps no paths, so there is no paths.csv. {path_advice(problem)}")
     extras: dict[str, Content] = {}
     try:
         if not no_report:
@@ -66,6 +77,8 @@ def solve(
             extras["report.html"] = report_page(problem, result)
     finally:  # Ctrl-C while the page is drawn must not cost the solve
         save_with(result, out, extras, paths=paths)
+    if outdated:
+        warn(f"{', '.join(outdated)} in {out} date from before this solve. Write them again.")
     print(f"{result}\nWritten to {out}")
     if not result.converged:
         raise typer.Exit(NOT_CONVERGED)

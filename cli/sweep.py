@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from ..formulation.errors import InputError
-from .common import OutFolder, ScenarioFile
+from .common import OutFolder, ScenarioFile, split_names, switch
 from .study import Outputs, RunGap, RunIterations, Scheduler, Workers, finish, numbers, run_view
 
 
@@ -25,7 +25,7 @@ def sweep(
     ] = None,
     output: Outputs = None,
     no_single_vot: Annotated[
-        bool, typer.Option("--no-single-vot", help="Leave out the single-VOT model.")
+        bool, switch("--no-single-vot", "Leave out the single-VOT model.")
     ] = False,
     gap: RunGap = None,
     max_iterations: RunIterations = None,
@@ -45,7 +45,7 @@ def sweep(
             problem,
             parameter,
             points,
-            outputs=output,
+            outputs=split_names(output) or None,
             single_vot=not no_single_vot,
             gap=gap,
             max_iterations=max_iterations,

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from .common import NOT_CONVERGED, ScenarioFile, Threads
+from .common import NOT_CONVERGED, ScenarioFile, Threads, switch
 
 
 def verify(
@@ -25,7 +25,7 @@ def verify(
         typer.Option(help="What every measure must be within. Default: 1e-6, or a result's own."),
     ] = None,
     no_solve: Annotated[
-        bool, typer.Option("--no-solve", help="Do not solve the scenario to compare with.")
+        bool, switch("--no-solve", "Do not solve the scenario to compare with.")
     ] = False,
     threads: Threads = None,
     out: Annotated[

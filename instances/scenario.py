@@ -10,7 +10,7 @@ from ..formulation.errors import InputError
 from ..formulation.problem import Problem
 from .schema import ScenarioKeys
 from .size_limits import MAX_SCENARIO_BYTES
-from .text import decode, read_bytes
+from .text import decode, locate, read_bytes
 from .validation import parse_toml, validate
 
 
@@ -51,9 +51,7 @@ class Scenario(Problem):
 
 def load(path: str | os.PathLike[str]) -> Scenario:
     """Read a scenario file and everything that it names."""
-    path = Path(path)
-    if (path / "scenario.toml").is_file():
-        path /= "scenario.toml"
+    path = _scenario_file(path)
     content = read_bytes(path, MAX_SCENARIO_BYTES)
     text, guessed = decode(content, str(path))
     given = parse_toml(text, str(path))
@@ -66,3 +64,14 @@ def load(path: str | os.PathLike[str]) -> Scenario:
     scenario = Scenario.__new__(Scenario)
     scenario._build(keys, path.parent, name, {path.name: hashlib.sha256(content).hexdigest()})
     return scenario
+
+
+def files_read(path: str | os.PathLike[str], scenario: Problem) -> set[Path]:
+    """The resolved paths of the files from which `load(path)` made this scenario."""
+    folder = _scenario_file(path).parent
+    return {locate(folder, name).resolve() for name in scenario.input_hashes}
+
+
+def _scenario_file(path: str | os.PathLike[str]) -> Path:
+    inside = Path(path, "scenario.toml")
+    return inside if inside.is_file() else Path(path)

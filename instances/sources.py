@@ -10,7 +10,7 @@ from .keys import TableFile
 from .messages import Notes, quoted, suggestion
 from .reading import from_frame, parse_table
 from .table import Table
-from .text import read_bytes
+from .text import locate, read_bytes
 
 
 class Sources:
@@ -25,11 +25,7 @@ class Sources:
         """None for a DataFrame."""
         if not isinstance(source.file, str | os.PathLike):
             return None
-        written = os.fspath(source.file)
-        path = self.folder / os.path.expanduser(written)  # noqa: PTH111 - it never raises
-        if "\\" in written and not os.path.exists(path):  # noqa: PTH110 - nor does this
-            return self.folder / written.replace("\\", "/")
-        return path
+        return locate(self.folder, os.fspath(source.file))
 
     def content(self, source: TableFile) -> bytes | None:
         """None for a DataFrame."""

@@ -1,6 +1,7 @@
 """Files as bytes, and bytes as text, however they were saved."""
 
 import codecs
+import os
 from pathlib import Path
 
 from ..formulation.errors import InputError
@@ -22,6 +23,14 @@ _BINARY_FORMATS = {
     b"\x89HDF": "is an OMX or HDF5 file, which can hold only values by pair, such as trips.",
     b"version https://git-lfs": "is a Git LFS pointer. Run `git lfs pull` to get the data.",
 }
+
+
+def locate(folder: Path, written: str) -> Path:
+    """The file that a scenario in this folder names, perhaps with Windows' backslashes."""
+    path = folder / os.path.expanduser(written)  # noqa: PTH111 - it never raises
+    if "\\" in written and not os.path.exists(path):  # noqa: PTH110 - nor does this
+        return folder / written.replace("\\", "/")
+    return path
 
 
 def read_bytes(path: Path, limit: int = MAX_FILE_BYTES) -> bytes:

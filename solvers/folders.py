@@ -68,7 +68,7 @@ def write_folder(
 def read_index(path: Path) -> dict[str, Any]:
     """The index of a whole output in a format that this release knows."""
     try:
-        index = json.loads(path.read_text(encoding="utf-8"))
+        index = json.loads(path.read_bytes())
     except FileNotFoundError:
         raise InputError(f"{path.parent} holds no {path.name}: is it the right folder?") from None
     except (OSError, ValueError) as error:
@@ -85,10 +85,16 @@ def read_index(path: Path) -> dict[str, Any]:
     return index
 
 
+def other_outputs(folder: Path, index_name: str) -> list[str]:
+    """The files that other commands of ours have written in a folder."""
+    indexes = (path for path in folder.glob("*.json") if path.name != index_name)
+    return sorted(name for path in indexes for name in _listed(path) if (folder / name).exists())
+
+
 def _listed(index_path: Path) -> set[str]:
     """The index and the files that it lists, if it is one of ours."""
     try:
-        index = json.loads(index_path.read_text(encoding="utf-8"))
+        index = json.loads(index_path.read_bytes())
         if index["product"] == "pricetime":
             return {index_path.name, *(Path(name).name for name in index["files"])}
     except (OSError, ValueError, KeyError, TypeError):

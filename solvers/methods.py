@@ -65,6 +65,13 @@ def choose(problem: Problem, method: str, *, needs_exact: bool) -> tuple[str, st
     return method, reason
 
 
+def path_advice(problem: Problem) -> str:
+    """What to do when paths are wanted of a result that has none."""
+    if has_noise(problem):
+        return "With probit noise no method keeps paths."
+    return "Solve with pet, ipopt or msa-paths, and save with --paths."
+
+
 def _automatic(problem: Problem, features: list[str], needs_exact: bool) -> tuple[str, str]:
     size = f"{problem.pair_count:,} pair{'s' * (problem.pair_count != 1)}"
     if needs_exact:

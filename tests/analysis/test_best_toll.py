@@ -115,3 +115,15 @@ def test_a_search_that_is_cut_short_says_so():
 def test_bad_requests(options, message):
     with pytest.raises(InputError, match=message):
         best_toll(two_toll_roads(), **options)
+
+
+def test_ctrl_c_keeps_the_best_tolls_so_far():
+    def interrupt(line):
+        if line.startswith("solve 4"):
+            raise KeyboardInterrupt
+
+    with pytest.warns(ConvergenceWarning, match="after 3 solves"):
+        best = best_toll(two_toll_roads(), on_solve=interrupt)
+
+    assert (best.status, best.converged) == ("interrupted", False)
+    assert best.value == best.search["revenue"].max() > best.search["revenue"][0]

@@ -122,7 +122,7 @@ def test_bad_arguments_are_refused(arguments, message):
 
 def test_the_command_writes_resumes_and_marks_runs_that_stop_short(run, tmp_path):
     scenario, out = copy_example("town", tmp_path / "town"), tmp_path / "out"
-    command = ["sweep", scenario, "--out", out, "--output", "revenue", "--workers", 1]
+    command = ["sweep", scenario, "--out", out, "--output", "revenue,trips", "--workers", 1]
     assert run(*command, "--values", "0:0.3:0.1")[0] == 0
     assert list(pd.read_csv(out / "sweep.csv")["value"]) == [0, 0.1, 0.2, 0.3] * 2
     assert (out / "sweep.png").read_bytes().startswith(b"\x89PNG")

@@ -60,6 +60,34 @@ def test_the_scenarios_own_folder_is_refused_before_solving(run, town):
     assert (town.parent / "links.csv").read_text() == before
 
 
+def test_a_result_that_the_scenario_reads_is_not_replaced(run, town, tmp_path):
+    command = ("solve", town, "--method", "pet", "--no-report", "--out")
+    run(*command, tmp_path / "base")
+    before = (tmp_path / "base" / "od.csv").read_text()
+    town.write_text(town.read_text().replace("= 15.0", '= "../base/od.csv"'))
+
+    status, printed = run(*command, tmp_path / "base")
+
+    assert (status, "reads" in printed) == (2, True)
+    assert (tmp_path / "base" / "od.csv").read_text() == before
+    assert run(*command, tmp_path / "other")[0] == 0
+
+
+def test_exports_left_beside_a_new_result_are_pointed_out(run, town, tmp_path):
+    out = tmp_path / "out"
+    command = ("solve", town, "--method", "pet", "--no-report", "--out", out)
+    assert "date from before" not in run(*command)[1] + run(*command)[1]
+    run("export", town, out, "--out", out, "--formats", "tntp")
+
+    assert f"flows.tntp in {out} date from before" in run(*command)[1]
+
+
+def test_no_method_is_offered_for_the_paths_of_a_probit_scenario(run, tmp_path):
+    scenario = copy_example("probit", tmp_path / "probit")
+    printed = run("solve", scenario, "--out", tmp_path / "out", "--no-report", "--paths")[1]
+    assert "no method keeps paths" in printed
+
+
 @pytest.mark.parametrize(
     ("arguments", "unloaded"),
     [
