@@ -16,6 +16,7 @@ from pricetime.formulation.threads import available_cores
 
 from . import against_peers, on_our_own
 from .bench import Bench, MissingError
+from .certificate import certificate
 from .process import ROOT, RunError
 from .table import HEADER, Row
 
@@ -36,7 +37,7 @@ USUAL: dict[str, Case] = {
     "regional": against_peers.regional,
 }
 ON_REQUEST: dict[str, Case] = {
-    "certificate": on_our_own.certificate,
+    "certificate": certificate,
     "largest-exact": on_our_own.largest_exact,
 }
 CASES = USUAL | ON_REQUEST

@@ -1,13 +1,12 @@
 """The cases that need no other solver."""
 
-import sys
 from collections.abc import Iterator
 
 import pricetime as pt
 from pricetime.instances.examples import copy_example
 
 from .against_peers import regional_scenario
-from .bench import PRICETIME, THREADS, Bench, run_warm
+from .bench import PRICETIME, Bench
 from .instance import mean_vot, tenth_of_pairs
 from .process import Command, Process, RunError, run
 from .table import Row, costs, faster, figure, verdict, within
@@ -15,7 +14,6 @@ from .table import Row, costs, faster, figure, verdict, within
 _USUAL, _FINE = 1e-6, 1e-10
 _AT_ONCE = 0.5
 _TEN_MINUTES = 600.0
-_CERTIFIED_ORIGINS = 20
 
 
 def start_up(bench: Bench) -> Iterator[Row]:
@@ -119,21 +117,3 @@ def reading(bench: Bench) -> Iterator[Row]:
     read = bench.job("read", scenario, cap=bench.cap).printed_json()
     notes = f"The quickest of a few loads, after the imports; {figure(read['megabytes'], 'MB')}."
     yield within(f"Reading {read['pairs']:,} pairs", read["seconds"], 5, notes=notes)
-
-
-def certificate(bench: Bench) -> Iterator[Row]:
-    scenario, certify = regional_scenario(bench), bench.file("tools/certify.py")
-    options: Command = ["--method", "pet", "--threads", THREADS, "--paths"]
-    solve = bench.attempt(scenario, _USUAL, options, bench.long_cap)
-    command: Command = [sys.executable, certify, scenario, solve.folder, "--gap", _USUAL]
-    checked = run_warm([*command, "--origins", _CERTIFIED_ORIGINS], bench.long_cap, (0, 1))
-    report = checked.printed_json()
-    yield Row(
-        f"`{scenario.stem}`, certified on {_CERTIFIED_ORIGINS} origins",
-        f"gap {solve.summary['relative_gap']:.1e}",
-        f"gap {report['relative_gap']:.1e}",
-        target=f"at most {_USUAL:g}",
-        met=verdict(checked.status == 0),
-        notes=f"{report['paths']:,} paths; the certified objective is "
-        f"{report['j_t_plus_j_bic'] / solve.objective - 1:+.1e} from ours.",
-    )
