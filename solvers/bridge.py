@@ -32,6 +32,9 @@ _OPTIONS: Options = {
     "adaptive_mu_globalization": "kkt-error",
     "max_iter": 300,
     "mumps_permuting_scaling": 0,
+    # Near the optimum, paths of one price differ in curvature by the barrier alone. The default of
+    # 1e-6 puts off their pivots into one dense block. IPOPT raises this if a step is inexact.
+    "mumps_pivtol": 1e-12,
     # These three are not scaled, so `tol` alone shall decide.
     "dual_inf_tol": 1e20,
     "constr_viol_tol": 1e20,
