@@ -47,6 +47,8 @@ class Answer(NamedTuple):
     side: SideConstraints
     is_capped: bool
     """Has a multiplier reached the penalty?"""
+    has_failed: bool
+    """Could the solver take no step at all? Another round would fare no better."""
 
 
 Master = Callable[[Round], Answer]
@@ -86,11 +88,11 @@ class _Generation:
             paths = _conserving(model, task.paths._replace(flow=answer.flow))
             side, cycle = without_cycles(model, paths, answer.multipliers, answer.side)
             before, state = state, self._evaluate(paths, answer.multipliers, side)
-            if monitor.must_stop and before.side.names == side.names:
+            if (monitor.must_stop or answer.has_failed) and before.side.names == side.names:
                 state = min(before, state, key=lambda each: each.measures.worst)
             elif state.measures.worst <= monitor.gap and task.tolerance > self.final_tolerance:
                 continue  # The gap is of second order in the flows: a rough solve can pass it.
-            if monitor.finished(state):
+            if monitor.finished(state) or answer.has_failed:
                 return state
             if cycle and not len(self._new_paths(state).flow):
                 raise _cycle_error(model, cycle)

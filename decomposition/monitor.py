@@ -5,7 +5,7 @@ import threading
 import time
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from ..formulation.arrays import Floats
 from ..formulation.paths import PathSet
@@ -46,7 +46,7 @@ class Monitor:
     history: list[Iteration] = field(default_factory=list)
     status: str = STALLED
     """Why the run stopped. It stays `STALLED` if the solver gives up by itself."""
-    details: dict[str, float] = field(default_factory=dict)
+    details: dict[str, Any] = field(default_factory=dict)
     """Figures of one method alone, for the result's summary."""
 
     @property

@@ -31,6 +31,9 @@ def solve_master(model: Model, monitor: Monitor, extend: Extend | None, task: Ro
     outcome = run_ipopt(m, task.tolerance, _options(spread), lambda: monitor.must_stop)
     for name, figure in ("seconds", outcome.seconds), ("iterations", outcome.iterations):
         monitor.details[f"ipopt_{name}"] = monitor.details.get(f"ipopt_{name}", 0) + figure
+    has_failed = outcome.iterations <= 1 and not (outcome.is_solved or monitor.must_stop)
+    if has_failed:
+        monitor.details["ipopt_failure"] = outcome.message
 
     multipliers = _multipliers(m, rows, steepness, task)
     return Answer(
@@ -38,6 +41,7 @@ def solve_master(model: Model, monitor: Monitor, extend: Extend | None, task: Ro
         multipliers=multipliers[: len(limits)].clip(0.0),
         side=extension.state(multipliers[len(limits) :]),
         is_capped=bool((np.abs(multipliers) * steepness > 0.99 * task.penalty).any()),
+        has_failed=has_failed,
     )
 
 

@@ -63,16 +63,22 @@ def check_summary(summary: Mapping[str, Any], limits: pd.DataFrame) -> None:
 
 
 def verdict(summary: Mapping[str, Any]) -> str:
-    """One sentence on whether the run converged."""
+    """Whether the run converged, and if not, why."""
     count = summary["iterations"]
     run = f"{count} iteration{'s' * (count != 1)} of {summary['method']}"
     if summary["status"] == CONVERGED:
         return (
             f"Converged to {summary['requested_gap']:g} in {run}, {summary['solve_seconds']:.2f} s."
         )
-    return (
+    text = (
         f"NOT CONVERGED to {summary['requested_gap']:g}: {_STOPS[summary['status']]} after {run}."
     )
+    if "ipopt_failure" in summary:
+        text += (
+            f' IPOPT could take no step: "{summary["ipopt_failure"]}" On a large network it has '
+            "probably run out of memory, and pet needs far less."
+        )
+    return text
 
 
 def describe(summary: Mapping[str, Any], limits: pd.DataFrame) -> str:

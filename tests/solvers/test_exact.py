@@ -11,6 +11,7 @@ from pricetime.formulation.demand import LinearDemand
 from pricetime.formulation.model import Model
 from pricetime.formulation.problem import Problem
 from pricetime.formulation.vot import Constant
+from pricetime.solvers import bridge
 from pricetime.solvers.exact import solve_exact
 from support.awkward import AWKWARD, coupled, with_classes, with_links
 from support.problems import network, random_problem, two_links, user_class
@@ -75,6 +76,17 @@ def test_each_multiplier_is_minus_the_slope_of_the_objective_in_its_limit():
     slopes = [(objective(-step) - objective(step)) / 0.02 for step in 0.01 * np.eye(6)]
     assert result.limits.multiplier.tolist() == pytest.approx(slopes, abs=1e-5)
     assert 0 < (result.limits.multiplier == 0).sum() < 6
+
+
+def test_a_round_in_which_ipopt_cannot_step_ends_the_run_and_says_so(monkeypatch):
+    monkeypatch.setitem(bridge._OPTIONS, "max_iter", 0)
+    problem = random_problem(0, limits=False)
+
+    with pytest.warns(ConvergenceWarning, match="IPOPT could take no step.*Maximum number"):
+        result = solve(problem, "ipopt", gap=1e-14, from_pet=True)
+
+    assert (result.status, result.summary["iterations"]) == ("stalled", 1)
+    assert result.gap <= 1e-8  # what PET had reached is kept
 
 
 def long_way_round(limit):
