@@ -35,6 +35,9 @@ _OPTIONS: Options = {
     # Near the optimum, paths of one price differ in curvature by the barrier alone. The default of
     # 1e-6 puts off their pivots into one dense block. IPOPT raises this if a step is inexact.
     "mumps_pivtol": 1e-12,
+    # The default reserves eleven times the estimated memory, which a large network is refused.
+    # IPOPT doubles this whenever it proves too little.
+    "mumps_mem_percent": 100,
     # These three are not scaled, so `tol` alone shall decide.
     "dual_inf_tol": 1e20,
     "constr_viol_tol": 1e20,
