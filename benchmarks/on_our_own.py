@@ -97,15 +97,16 @@ def largest_exact(bench: Bench) -> Iterator[Row]:
 
 
 def _from_pet(name: str, process: Process, limit: float) -> Row:
-    case = f"{name}, IPOPT from PET's paths to {_FINE:g}"
-    if process.capped:
-        notes = f"Killed before it finished; {figure(process.megabytes, 'MB')}."
-        return within(case, process.seconds, limit, "s", notes)._replace(met=verdict(False))
-    outcome = process.printed_json()
-    notes = "{status} at a gap of {gap:.1e}; {links:,} links, {pairs:,} pairs; ".format(**outcome)
-    notes += f"{figure(process.megabytes, 'MB')}."
-    row = within(case, process.seconds, limit, "s", notes)
-    return row if outcome["status"] == "converged" else row._replace(met=verdict(False))
+    ending, converged = "Killed before it finished", False
+    if not process.capped:
+        outcome = process.printed_json()
+        ending = "{status} at a gap of {gap:.1e}; {links:,} links, {pairs:,} pairs".format(
+            **outcome
+        )
+        converged = outcome["status"] == "converged"
+    notes = f"{ending}; {figure(process.megabytes, 'MB')}."
+    row = within(f"{name}, IPOPT from PET's paths to {_FINE:g}", process.seconds, limit, "s", notes)
+    return row if converged else row._replace(met=verdict(False))
 
 
 def slopes(bench: Bench) -> Iterator[Row]:
