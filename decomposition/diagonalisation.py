@@ -145,8 +145,10 @@ class _Relaxation:
             secant = -self._step * (last @ change) / (change @ change)
             lengths = np.linalg.norm(residual) * np.linalg.norm(last)
             longest = min((1 + self._growth) * self._step, 1.0)
-            if longest == 1 and residual @ last > _STRAIGHT * lengths:
+            if is_straight := longest == 1 and residual @ last > _STRAIGHT * lengths:
                 longest = (1 + _MAX_GROWTH) * self._step
-            self._step = min(float(secant) if secant > 0 else 0.5, longest)
+            if secant <= 0:  # The residual grows: the fixed point lies beyond, if on this line.
+                secant = longest if is_straight else 0.5
+            self._step = min(float(secant), longest)
         self._residual = residual
         return self._step

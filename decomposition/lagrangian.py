@@ -36,7 +36,8 @@ _EXACT_RATE, _EXACT_GROWTH = 0.1, 10.0
 """Under an exact solver a penalty grows so many times when an update leaves this share of an error.
 Multipliers too may grow so many times, in one update and between two searches."""
 _MAX_STIFFNESS = 1e4
-"""Once its work is done, a penalty falls to so many times its row's time for twice the bound."""
+"""Once its work is done, a penalty falls until twice the bound costs so many times the time on its
+row's quickest link. Rounding in a stiffer one would show in that link's time."""
 _STAGNANT_RATE = 0.5
 """A violation that keeps this share over an iteration is worth the few searches of a refutation."""
 _STUCK_VIOLATION = 0.1
@@ -106,13 +107,17 @@ class AugmentedLagrangian:
         limits, error = self._limits, np.abs(self._error(flow))
         self.multipliers = self.prices(flow)
         is_slow = error > np.maximum(_EXACT_RATE * np.abs(self._error_at_update), tolerance)
-        row_time = self.multipliers + limits.usage(self._model.link_time(flow))
+        time, least_time = self._model.link_time(flow), np.full(len(limits), np.inf)
+        np.minimum.at(least_time, limits.row, limits.weight * time[limits.link])
+        row_time, least_time = self.multipliers + limits.usage(time), self.multipliers + least_time
         longest = _EXACT_GROWTH * (self._trip_time + row_time) / np.maximum(error, tolerance)
         stiffer = np.minimum(_EXACT_GROWTH * self.penalty, longest / limits.bound)
-        quiet = np.minimum(self.penalty, _MAX_STIFFNESS * row_time / limits.bound)
+        quiet = np.minimum(self.penalty, _MAX_STIFFNESS * least_time / limits.bound)
         softer = np.maximum(quiet, self.penalty / _EXACT_GROWTH * (error > tolerance))
-        charges = self.multipliers > 0
-        self.penalty = np.select([is_slow, charges], [stiffer, softer], self.penalty)
+        # A penalty that is far too stiff holds a row just at its bound, with no multiplier.
+        is_tight = (self.multipliers > 0) | (limits.usage(flow) > (1 - tolerance) * limits.bound)
+        is_tight &= least_time > 0
+        self.penalty = np.select([is_slow, is_tight], [stiffer, softer], self.penalty)
         self._error_at_update, self._waited = error, 0
 
     @property

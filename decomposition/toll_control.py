@@ -13,7 +13,6 @@ Each round is measured with the tolls alone, without these limits and subsidies.
 """
 
 from collections.abc import Callable
-from typing import NamedTuple
 
 import numpy as np
 
@@ -25,6 +24,7 @@ from pricetime.formulation.support.errors import InfeasibleError
 
 from .gap import Evaluation
 from .monitor import Monitor, Start
+from .toll_newton import Round, TollNewton
 from .toll_targets import Targets
 
 _MAX_SUBSIDY = 0.9
@@ -51,15 +51,6 @@ _FINEST_GAP = 1e-14
 """Below this, a round's measures are rounding."""
 
 
-class _Round(NamedTuple):
-    """What a round found, by target."""
-
-    toll: Floats
-    residual: Floats
-    """The time that the toll was short of."""
-    binds: Bools
-
-
 class TollControl:
     """The search for the tolls of a problem's targets. Its arrays are by target."""
 
@@ -70,8 +61,9 @@ class TollControl:
         self._tolls = targets.clipped(targets.minimum if start is None else start * self._unit)
         self._vot = np.full(len(targets), _mean_vot(model))
         """The marginal driver's, as network toll for a unit of time."""
-        self._rounds: list[_Round] = []
+        self._rounds: list[Round] = []
         self._bracket, self._correction = _Bracket(len(targets)), np.full(len(targets), 2.0)
+        self._newton = TollNewton(self._vot)
         self._goal, self._subsidy = np.zeros((2, len(targets)))
         self._is_limited: Bools = np.zeros(len(targets), bool)
         self._first_ideal, self._dilution = 0.0, 1.0
@@ -152,7 +144,7 @@ class TollControl:
         wait[self._is_limited] = solution.multipliers[len(self._model.limits) :]
         room = -targets.excess(solution.flow, self._goal)
         has_room = room > -slack / 2
-        now = _Round(toll, wait - self._subsidy, self._is_limited & ~has_room)
+        now = Round(toll, wait - self._subsidy, self._is_limited & ~has_room)
         self._note_scale(solution, wait)
         retreat = self._retreat(now, has_room, np.maximum(room, np.sqrt(slack)))
         is_lost = self._adapt_vots(now) | has_room & (toll > targets.minimum)
@@ -167,7 +159,8 @@ class TollControl:
         self._bracket.add(toll, now.binds & (now.residual > 0), has_room | (now.residual < 0))
         safe = np.where(is_lost, self._bracket.shortened(toll, step), step)
         self._vot *= np.divide(safe, step, out=np.ones(len(step)), where=now.binds & (step != 0))
-        self._tolls = targets.clipped(toll + safe)
+        chosen = self._newton.tolls_after(now, (has_room & (toll > targets.minimum)).any())
+        self._tolls = targets.clipped(toll + safe if chosen is None else chosen)
         is_rising = estimate - toll > _SETTLED * (toll + self._usual_toll)
         may_fall = has_room & (wait == 0) & (estimate > targets.minimum)
         self.is_settled = not (is_rising | may_fall).any()
@@ -184,7 +177,7 @@ class TollControl:
             self._usual_toll = self._vot * (trip_time / self._targets.least_weight + wait)
         self._dilution = max(solution.ideal / self._first_ideal, 1.0)
 
-    def _retreat(self, now: _Round, has_room: Bools, share: Floats) -> Floats:
+    def _retreat(self, now: Round, has_room: Bools, share: Floats) -> Floats:
         """How far a toll falls if its target has room: part of the way back if it has just risen,
         and otherwise by at least this `share`, and further each time."""
         above = now.toll - self._targets.minimum
@@ -199,7 +192,7 @@ class TollControl:
             np.where(rise > 0, rise * (1 - 1 / self._correction), np.maximum(least, again))
         )
 
-    def _adapt_vots(self, now: _Round) -> Bools:
+    def _adapt_vots(self, now: Round) -> Bools:
         """Take the secant's VOT where a long step has hardly shortened its residual; say where."""
         if not self._rounds:
             return np.zeros(len(now.toll), bool)
