@@ -176,20 +176,26 @@ class Model:
 
         return np.concatenate([np.zeros(0), *self.each_block(charges)])
 
+    def block_edges(self, zone: Ints) -> list[int]:
+        """Where to cut a sorted list of origin zones into units of parallel work, end included."""
+        starts = np.flatnonzero(np.diff(zone, prepend=-1))
+        work = len(starts) * self.network.link_count
+        count = min(_MAX_BLOCKS, len(starts), 1 + work // _MIN_BLOCK_WORK)
+        return [*starts[np.arange(count) * len(starts) // max(count, 1)].tolist(), len(zone)]
+
     def _split(self) -> None:
         """The blocks do not depend on the thread count, and so neither do sums over them."""
-        self.class_start = np.searchsorted(self.pairs["user_class"], np.arange(len(self.pce) + 1))
-        self.blocks: list[Block] = []
-        searches = []
-        for number, (first, stop) in enumerate(pairwise(self.class_start)):
-            starts = first + np.flatnonzero(np.diff(self.pairs["origin"][first:stop], prepend=-1))
-            work = len(starts) * self.network.link_count
-            count = min(_MAX_BLOCKS, len(starts), 1 + work // _MIN_BLOCK_WORK)
-            edges = np.append(starts[np.arange(count) * len(starts) // max(count, 1)], stop)
-            self.blocks += [Block(number, begin, end) for begin, end in pairwise(edges.tolist())]
-            searches.append(starts)
-        self.origin_start = np.concatenate([*searches, [len(self.pairs)]])
+        user_class, zone = self.pairs["user_class"].copy(), self.pairs["origin"].copy()
+        self.class_start = np.searchsorted(user_class, np.arange(len(self.pce) + 1, dtype=np.int32))
+        opens = np.ones(len(zone) + 1, bool)
+        opens[1:-1] = (zone[1:] != zone[:-1]) | (user_class[1:] != user_class[:-1])
+        self.origin_start = np.flatnonzero(opens)
         """Where the pairs of each class and origin start."""
+        self.blocks: list[Block] = []
+        for number, (first, stop) in enumerate(pairwise(self.origin_start.searchsorted(self.class_start))):
+            starts = self.origin_start[first : stop + 1]
+            edges = starts[self.block_edges(zone[starts[:-1]])].tolist()
+            self.blocks += [Block(number, begin, end) for begin, end in pairwise(edges)]
 
 
 @kernel

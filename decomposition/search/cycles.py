@@ -51,7 +51,7 @@ def negative_cycle(model: Model, link_time: Floats) -> list[int]:
     for number, time in enumerate(link_time + model.extra_time):
         if (time < 0).any():
             cautious = np.where(time < 0, time * (1 + _MARGIN), time)
-            if cycle := _bellman_ford(SearchGraph(model, number).costed(model, cautious, 0.0)):
+            if cycle := _bellman_ford(SearchGraph(model, number).costed(model, cautious)):
                 return cycle
     return []
 

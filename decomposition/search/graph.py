@@ -35,6 +35,9 @@ class Graph(NamedTuple):
     """By zone."""
     sink: Ints
 
+    def at_weight(self, weight: float) -> "Graph":
+        return self._replace(cost=self.arcs["time"] + weight * self.arcs["price"])
+
 
 class SearchGraph:
     """The graph of one class. It serves a model and all that its `at` and `part` give.
@@ -74,7 +77,7 @@ class SearchGraph:
     def on_arcs(self, by_link: Floats) -> Floats:
         return np.asarray(np.append(by_link, 0.0)[self.link])
 
-    def costed(self, model: Model, time: Floats, weight: float, *, priced: bool = True) -> Graph:
+    def costed(self, model: Model, time: Floats, *, priced: bool = True) -> Graph:
         """At these link times and the model's prices. Unless `priced`, the times alone count."""
         arcs = np.zeros(len(self.link), ARC)
         arcs["tail"], arcs["link"], arcs["time"] = self._arcs["tail"], self.link, self.on_arcs(time)
@@ -84,8 +87,7 @@ class SearchGraph:
         else:
             arcs["time"][np.isinf(self.penalty)] = np.inf
         width = _BUCKET_WIDTH * float(np.median(time[time > 0])) if (time > 0).any() else 1.0
-        cost = arcs["time"] + weight * arcs["price"]
-        return self._stars._replace(arcs=arcs, cost=cost, bucket_width=width)
+        return self._stars._replace(arcs=arcs, cost=arcs["time"].copy(), bucket_width=width)
 
     def _prices(self, model: Model) -> Floats:
         price = self.on_arcs(model.price[self._user_class])

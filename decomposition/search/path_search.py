@@ -5,26 +5,32 @@ This is column generation's pricing problem, solved for all VOTs at once (Leuren
 
 import math
 from dataclasses import dataclass
+from functools import partial
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import DTypeLike
 
-from pricetime.formulation.model import Block, Model
+from pricetime.formulation.model import Model
 from pricetime.formulation.pairs import LOGNORMAL
 from pricetime.formulation.paths.path_set import (
     LinkCosts,
     PathSet,
-    concatenate,
+    copy_links,
     no_paths,
     path_cost,
+    same_price,
 )
-from pricetime.formulation.support.arrays import Floats, Record, Records
+from pricetime.formulation.support.arrays import Floats, Ints, Record, Records, offsets
 from pricetime.formulation.support.compiled import kernel
 from pricetime.formulation.support.errors import InputError
+from pricetime.formulation.support.threads import run_each
 from pricetime.formulation.vot.distributions import varies_by_pair
 from pricetime.formulation.vot.weights import split_at_weight, weight_terms
 
 from .graph import Graph, search_graphs
+from .sharing import Member, sharing_groups
 from .tree import NONE, Tree, grow_tree, new_tree, trace
 
 EXACT = 1e-17
@@ -36,7 +42,7 @@ _FIRST_LABELS, _FIRST_PATHS, _MAX_LABELS = 16, 8, 30_000_000
 """The most labels take 1.3 GB."""
 _MIN_PAIRS = 500
 """Few pairs get the room of so many, since each lack of it costs a search."""
-_NO_LACK, _LACKS_LABELS, _LACKS_PATHS = range(3)
+_LACKS_LABELS, _LACKS_PATHS = -1, -2
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,24 +72,62 @@ ANY_GAIN = GainThreshold()
 NO_PATHS = GainThreshold(share=math.inf)
 
 
-class _Query(NamedTuple):
-    pairs: Records
-    knots: Records
+# The pairs of one class and origin. Weights are in the class's own money, which is `price_factor`
+# times that of the tree.
+_ORIGIN = np.dtype(
+    [
+        ("begin", np.int64),
+        ("end", np.int64),
+        ("price_factor", np.float64),
+        ("min_weight", np.float64),
+        ("max_weight", np.float64),
+    ]
+)
+
+
+class _Task(NamedTuple):
+    """Some origins of the classes that share a search."""
+
+    graph: Graph
     link_time: LinkCosts
-    known: PathSet
-    threshold: GainThreshold
     min_weight: float
     max_weight: float
+    origins: Records
+    """Those at one zone follow each other."""
 
 
-class _Output(NamedTuple):
+class _Query(NamedTuple):
+    """What all tasks read, and what they fill in."""
+
+    pairs: Records
+    knots: Records
+    known: PathSet
+    threshold: GainThreshold
     least_time: Floats
     slack: Floats
-    found: PathSet
-    """Room for the paths of one block."""
+    path_count: Ints
+    """By pair: how many paths are found, and with how many links in all."""
+    link_count: Ints
+
+
+class _Found(NamedTuple):
+    """Paths in the order in which a task finds them. The fields are those of `Frontier`."""
+
+    start: Ints
+    links: Ints
+    price: Floats
+    share: Floats
     gain: Floats
-    known_time: Floats
-    """Scratch."""
+
+    @classmethod
+    def room(cls, paths: int, links: int, link_type: DTypeLike) -> "_Found":
+        start = np.empty(paths + 1, np.int64)
+        start[0] = 0
+        return cls(start, np.empty(links, link_type), *(np.empty(paths) for _ in range(3)))
+
+    def first(self, count: int) -> "_Found":
+        ends = count + 1, self.start[count], count, count, count
+        return _Found(*(each[:end].copy() for each, end in zip(self, ends, strict=True)))
 
 
 class PathSearch:
@@ -117,43 +161,41 @@ class PathSearch:
         S is right to the relative `tolerance`: the far tails of the VOT that cannot change it by
         more keep the last path found. Unless `priced`, prices and turn penalties are ignored.
         """
-        times = model.link_costs(link_time, penalised=priced)
-        known = known or no_paths(len(model.pairs), model.link_type)
-        ranges = [_weight_range(vots, model.knots, tolerance) for vots in self._vots]
-        graphs = [
-            graph.costed(model, time.by_link, min_weight, priced=priced)
-            for graph, time, (min_weight, _) in zip(self._graphs, times, ranges, strict=True)
-        ]
-        least_time, slack = np.empty(len(model.pairs)), np.empty(len(known.flow))
+        count = len(model.pairs)
+        known = known or no_paths(count, model.link_type)
+        outputs = np.empty(count), np.empty(len(known.flow)), *np.empty((2, count), np.int64)
+        query = _Query(model.pairs, model.knots, known, threshold, *outputs)
+        times, classes = model.link_costs(link_time, penalised=priced), []
+        for number in np.flatnonzero(np.diff(model.class_start)).tolist():
+            graph = self._graphs[number].costed(model, times[number].by_link, priced=priced)
+            weights = _weight_range(self._vots[number], model.knots, tolerance)
+            classes.append(Member(number, graph, times[number], *weights))
+        is_rough = tolerance >= ROUGH
+        tasks = [task for group in sharing_groups(classes) for task in _tasks(model, group, is_rough)]
+        most_known = np.diff(known.first).max(initial=0)
+        parts = run_each(partial(self._run, query, most_known), tasks, model.threads)
 
-        def search(block: Block) -> tuple[PathSet, Floats]:
-            number = block.user_class
-            query = _Query(
-                model.pairs, model.knots, times[number], known, threshold, *ranges[number]
-            )
-            return self._search_block(block, graphs[number], query, least_time, slack)
+        first, link_start = offsets(query.path_count), offsets(query.link_count)
+        found = _Found.room(first[-1], link_start[-1], model.link_type)
+        run_each(
+            lambda at: _put_in_order(tasks[at].origins, parts[at], first, link_start, found),
+            range(len(tasks)),
+            model.threads,
+        )
+        paths = PathSet(first, found.start, found.links, found.price, found.share)
+        return Frontier(query.least_time, paths, found.gain, query.slack)
 
-        nothing = no_paths(0, model.link_type), np.zeros(0)
-        paths, gains = zip(nothing, *model.each_block(search), strict=True)
-        return Frontier(least_time, concatenate(paths), np.concatenate(gains), slack)
-
-    def _search_block(
-        self, block: Block, graph: Graph, query: _Query, least_time: Floats, slack: Floats
-    ) -> tuple[PathSet, Floats]:
-        count = block.end - block.begin
-        known_time = np.empty(np.diff(query.known.first[block.begin : block.end + 1]).max())
+    def _run(self, query: _Query, most_known: int, task: _Task) -> _Found:
+        pair_count = max((task.origins["end"] - task.origins["begin"]).sum(), _MIN_PAIRS)
         while True:
-            labels, capacity, vertices = self._labels, self._paths, len(graph.leaving) - 1
-            room = capacity * max(count, _MIN_PAIRS)
-            start = np.empty(room + 1, np.int64)
-            start[0] = 0
-            links = np.empty(16 * room, query.known.links.dtype)
-            found = PathSet(np.zeros(count + 1, np.int64), start, links, *np.empty((2, room)))
-            output = _Output(least_time, slack, found, np.empty(room), known_time)
-            tree = new_tree(graph, min(labels * vertices, _MAX_LABELS))
-            if (lack := _search_origins(block, graph, tree, query, output)) == _NO_LACK:
-                break
-            if lack == _LACKS_PATHS:
+            labels, capacity, vertices = self._labels, self._paths, len(task.graph.leaving) - 1
+            room = capacity * pair_count
+            found = _Found.room(room, 16 * room, query.known.links.dtype)
+            tree = new_tree(task.graph, min(labels * vertices, _MAX_LABELS))
+            count = _search_origins(task, tree, query, found, np.empty(most_known))
+            if count >= 0:
+                return found.first(count)
+            if count == _LACKS_PATHS:
                 self._paths = 2 * capacity
             elif len(tree.labels) < _MAX_LABELS:
                 self._labels = 2 * labels
@@ -162,22 +204,33 @@ class PathSearch:
                     f"The efficient paths from one origin need more than {_MAX_LABELS:,} labels. "
                     "Give the toll systems fewer stations, or the classes a narrower VOT."
                 )
-            del tree, output, found
-        paths = found.first[-1]
-        found = PathSet(
-            found.first,
-            start[: paths + 1].copy(),
-            links[: start[paths]].copy(),
-            found.price[:paths].copy(),
-            found.flow[:paths].copy(),
-        )
-        return found, output.gain[:paths].copy()
+            del tree, found
+
+
+def _tasks(model: Model, group: list[Member], is_rough: bool) -> list[_Task]:
+    """The searches of a group, in ranges of zones. If rough, all its classes take one weight."""
+    start, by_class = model.origin_start, []
+    for each in group:
+        begin, end = np.searchsorted(start, model.class_start[each.number : each.number + 2])
+        origins = np.empty(end - begin, _ORIGIN)
+        origins["begin"], origins["end"] = start[begin:end], start[begin + 1 : end + 1]
+        origins["price_factor"] = each.price_factor
+        origins["min_weight"], origins["max_weight"] = each.min_weight, each.max_weight
+        by_class.append(origins)
+    origins = np.concatenate(by_class)
+    zone = model.pairs["origin"][origins["begin"]]
+    origins, zone = origins[np.argsort(zone, kind="stable")], np.sort(zone)
+    low = min(each.min_weight * each.price_factor for each in group)
+    high = max(each.max_weight * each.price_factor for each in group)
+    if is_rough:
+        low = high = math.sqrt(low * high)
+    graph, link_time = group[0].graph.at_weight(low), group[0].link_time
+    edges = pairwise(model.block_edges(zone))
+    return [_Task(graph, link_time, low, high, origins[begin:end]) for begin, end in edges]
 
 
 def _weight_range(pairs: Records, knots: Records, tolerance: float) -> tuple[float, float]:
     """Weights that leave out `tolerance` of the trips at one end and of F(1) at the other."""
-    if not len(pairs):
-        return 0.0, 0.0
     if tolerance >= ROUGH:
         return (float(pairs["mean_weight"].mean()),) * 2
     lognormal = pairs["vot_kind"] == LOGNORMAL
@@ -189,78 +242,104 @@ def _weight_range(pairs: Records, knots: Records, tolerance: float) -> tuple[flo
 
 
 @kernel
-def _search_origins(block: Block, graph: Graph, tree: Tree, query: _Query, output: _Output) -> int:
-    """Search from each origin of a block. Returns what there was too little room for."""
-    origin, known, first = NONE, query.known, output.found.first
-    for number in range(block.begin, block.end):
-        pair, row = query.pairs[number], number - block.begin
-        if pair.origin != origin:
-            origin = pair.origin
-            if not grow_tree(graph, tree, graph.source[origin], query.min_weight, query.max_weight):
+def _search_origins(
+    task: _Task, tree: Tree, query: _Query, found: _Found, known_time: Floats
+) -> int:
+    """Returns the count of paths found, or what there was too little room for."""
+    graph, known, zone, count = task.graph, query.known, NONE, 0
+    for origin in task.origins:
+        if query.pairs[origin.begin].origin != zone:
+            zone = query.pairs[origin.begin].origin
+            if not grow_tree(graph, tree, graph.source[zone], task.min_weight, task.max_weight):
                 return _LACKS_LABELS
-        for path in range(known.first[number], known.first[number + 1]):
-            output.known_time[path - known.first[number]] = path_cost(known, path, query.link_time)
-            output.slack[path] = math.inf
-        cheapest = tree.vertices[graph.sink[pair.destination]].label
-        first[row + 1] = _walk_frontier(tree, query, output, number, cheapest, first[row])
-        if first[row + 1] == NONE:
-            return _LACKS_PATHS
-    return _NO_LACK
+        for number in range(origin.begin, origin.end):
+            for path in range(known.first[number], known.first[number + 1]):
+                known_time[path - known.first[number]] = path_cost(known, path, task.link_time)
+                query.slack[path] = math.inf
+            cheapest = tree.vertices[graph.sink[query.pairs[number].destination]].label
+            walk = _Walk(number, origin, known_time)
+            before, count = count, _walk_frontier(tree, query, found, walk, cheapest, count)
+            if count == _LACKS_PATHS:
+                return count
+            query.path_count[number] = count - before
+            query.link_count[number] = found.start[count] - found.start[before]
+    return count
+
+
+class _Walk(NamedTuple):
+    """A pair, on its way along its frontier."""
+
+    number: int
+    origin: Record
+    known_time: Floats
+    """By known path of the pair."""
 
 
 @kernel
 def _walk_frontier(
-    tree: Tree, query: _Query, output: _Output, number: int, current: int, count: int
+    tree: Tree, query: _Query, found: _Found, walk: _Walk, current: int, count: int
 ) -> int:
     """Go from a pair's cheapest path to its quickest. Returns the new count of paths found."""
-    pair = query.pairs[number]
+    pair, origin = query.pairs[walk.number], walk.origin
     least_time, share, integral = 0.0 if current != NONE else math.inf, 0.0, 0.0
-    while current != NONE and count != NONE and share < 1.0:
+    while current != NONE and share < 1.0:
         label = tree.labels[current]
-        next_share, next_integral = split_at_weight(pair, query.knots, label.weight)
-        if next_share > share:
-            part, weights = next_share - share, next_integral - integral
-            least_time += part * label.time + weights * label.price
-            # In the far tail of high VOTs, F has no digits left to give their mean weight.
-            weight = max(weights / part, label.weight)
-            gain = part * _gain(query, output, number, label, weight)
-            if _passes(query.threshold, pair, label, weight, gain):
-                count = _keep(tree, current, part, gain * pair.pce * pair.trips, output, count)
-            share, integral = next_share, next_integral
+        price, least_weight = label.price * origin.price_factor, label.weight / origin.price_factor
+        if least_weight <= origin.max_weight:
+            # The tails beyond the class's own range keep the last path within it.
+            boundary = least_weight if least_weight >= origin.min_weight else 0.0
+            next_share, next_integral = split_at_weight(pair, query.knots, boundary)
+            if next_share > share:
+                part, weights = next_share - share, next_integral - integral
+                least_time += part * label.time + weights * price
+                # In the far tail of high VOTs, F has no digits left to give their mean weight.
+                weight = max(weights / part, least_weight)
+                gain = part * _gain(query, walk, label.time, price, weight)
+                if _passes(query.threshold, pair, label.time, price, weight, gain):
+                    at = found.start[count]
+                    if count == len(found.price) or at + label.depth > len(found.links):
+                        return _LACKS_PATHS
+                    trace(tree, current, found.links, at)
+                    found.price[count], found.share[count] = price, part
+                    found.gain[count], count = gain * pair.pce * pair.trips, count + 1
+                    found.start[count] = at + label.depth
+                share, integral = next_share, next_integral
         current = label.previous
-    output.least_time[number] = least_time
+    query.least_time[walk.number] = least_time
     return count
 
 
 @kernel
-def _gain(query: _Query, output: _Output, number: int, label: Record, weight: float) -> float:
+def _gain(query: _Query, walk: _Walk, time: float, price: float, weight: float) -> float:
     """What a path saves a trip of this weight on the best of its pair's known paths."""
-    begin, cost = query.known.first[number], label.time + weight * label.price
-    gain = math.inf
-    for path in range(begin, query.known.first[number + 1]):
-        slack = output.known_time[path - begin] + weight * query.known.price[path] - cost
-        gain, output.slack[path] = min(gain, slack), min(output.slack[path], slack)
+    known, cost, gain = query.known, time + weight * price, math.inf
+    for path in range(known.first[walk.number], known.first[walk.number + 1]):
+        other = known.price[path]
+        other = price if same_price(min(price, other), max(price, other)) else other
+        slack = walk.known_time[path - known.first[walk.number]] + weight * other - cost
+        gain, query.slack[path] = min(gain, slack), min(query.slack[path], slack)
     return gain if gain > _ROUNDING * abs(cost) else 0.0
 
 
 @kernel
 def _passes(
-    threshold: GainThreshold, pair: Record, label: Record, weight: float, gain: float
+    threshold: GainThreshold, pair: Record, time: float, price: float, weight: float, gain: float
 ) -> bool:
     """A widely spread VOT has a mean weight far above that of an expensive path's own users."""
-    time = label.time + min(weight, pair.mean_weight) * label.price
-    if not (gain > 0.0 and gain > threshold.share * time):
+    cost = time + min(weight, pair.mean_weight) * price
+    if not (gain > 0.0 and gain > threshold.share * cost):
         return False
     return not gain * pair.pce * pair.trips < threshold.total
 
 
 @kernel
-def _keep(tree: Tree, current: int, share: float, gain: float, output: _Output, count: int) -> int:
-    """Returns the new count, or NONE if there is no room."""
-    found, label, at = output.found, tree.labels[current], output.found.start[count]
-    if count == len(found.flow) or at + label.depth > len(found.links):
-        return NONE
-    trace(tree, current, found.links, at)
-    found.start[count + 1] = at + label.depth
-    found.price[count], found.flow[count], output.gain[count] = label.price, share, gain
-    return count + 1
+def _put_in_order(origins: Records, part: _Found, first: Ints, link_start: Ints, whole: _Found) -> None:
+    """Copy a task's paths to their places among those of all pairs."""
+    source = 0
+    for origin in origins:
+        begin, at = part.start[source], link_start[origin.begin]
+        for path in range(first[origin.begin], first[origin.end]):
+            whole.price[path], whole.share[path] = part.price[source], part.share[source]
+            whole.gain[path], source = part.gain[source], source + 1
+            whole.start[path + 1] = at + part.start[source] - begin
+        copy_links(part.links, begin, part.start[source], whole.links, at)

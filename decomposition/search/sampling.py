@@ -69,7 +69,7 @@ class Sampler:
 
         def load(block: Block) -> tuple[Floats, Usage]:
             number, usage = block.user_class, Usage.none(model)
-            graph = self._graphs[number].costed(model, cost[number], 0.0)
+            graph = self._graphs[number].costed(model, cost[number])
             tree, links = new_tree(graph, len(graph.leaving)), no_paths(0, model.link_type).links
             totals = _Totals(times[number], trips, np.zeros(cost.shape[1]), price_cost, means)
             for drawn in self._draws(model, block, cost[number], draws):

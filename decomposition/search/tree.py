@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pricetime.formulation.paths.path_set import same_price
+from pricetime.formulation.paths.path_set import copy_links, same_price
 from pricetime.formulation.rules.graph import NO_LINK
 from pricetime.formulation.support.arrays import Ints, Record, Records
 from pricetime.formulation.support.compiled import kernel
@@ -50,15 +50,15 @@ class Tree(NamedTuple):
 
     vertices: Records
     labels: Records
-    renumbered: Ints
-    """By label; scratch for `_discard_labels`."""
+    written: Ints
+    """By label: where `trace` has written its path, or NONE."""
     shortest: ShortestTree
     heap: Heap
 
 
 def new_tree(graph: Graph, label_count: int) -> Tree:
     count = len(graph.leaving) - 1
-    labels = np.empty(label_count, LABEL), np.empty(label_count, np.int32)
+    labels = np.empty(label_count, LABEL), np.empty(label_count, np.int64)
     return Tree(np.empty(count, VERTEX), *labels, new_shortest_tree(graph), new_heap(count))
 
 
@@ -85,13 +85,14 @@ def grow_tree(graph: Graph, tree: Tree, source: int, min_weight: float, max_weig
             waiting = _offer_breakpoints(graph, tree, exits, waiting)
         root, critical, waiting = _pivot(graph, tree, max_weight, waiting)
         weight = max(weight, min_weight, critical)
+    tree.written[:used] = NONE
     return True
 
 
 @kernel
 def _discard_labels(graph: Graph, tree: Tree, used: int) -> int:
     """Keep only the labels on a vertex's present path or a zone's frontier. Returns their count."""
-    labels, renumbered, kept = tree.labels, tree.renumbered, 0
+    labels, renumbered, kept = tree.labels, tree.written, 0
     renumbered[:used] = NONE
     for vertex in tree.vertices:
         if vertex.label != NONE:
@@ -202,9 +203,16 @@ def _pivot(graph: Graph, tree: Tree, max_weight: float, waiting: int) -> tuple[i
 
 @kernel
 def trace(tree: Tree, number: int, links: Ints, at: int) -> None:
-    """Write the links of a label's path, in order of travel, from index `at` on."""
+    """Write the links of a label's path, in order of travel, from index `at` on.
+
+    Most of it is the start of a path that is already written, and copying is quicker than tracing.
+    """
     while tree.labels[number].depth > 0:
-        label = tree.labels[number]
+        label, earlier = tree.labels[number], tree.written[number]
+        if earlier != NONE:
+            copy_links(links, earlier, earlier + label.depth, links, at)
+            return
+        tree.written[number] = at
         if label.link != NO_LINK:
             links[at + label.depth - 1] = label.link
         number = label.parent

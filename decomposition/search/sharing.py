@@ -1,0 +1,63 @@
+"""Which classes can share a search.
+
+One parametric tree holds the best path for every weight on price. So it serves all classes that
+have the same graph and times, and prices in proportion: twice the price is twice the weight.
+"""
+
+from collections import defaultdict
+from typing import NamedTuple
+
+import numpy as np
+
+from pricetime.formulation.paths.path_set import LinkCosts
+
+from .graph import Graph
+
+_ROUNDING = 4 * np.finfo(float).eps
+_MIN_CONSTANT_VOTS = 4
+"""A parametric tree costs about so many trees at one weight, so fewer VOTs keep their own."""
+
+
+class Member(NamedTuple):
+    """A class, as a search sees it."""
+
+    number: int
+    graph: Graph
+    link_time: LinkCosts
+    min_weight: float
+    max_weight: float
+    price_factor: float = 1.0
+    """Its prices are so many times those of the first of its group."""
+
+
+def sharing_groups(classes: list[Member]) -> list[list[Member]]:
+    """The classes in groups, each of which needs one tree for an origin."""
+    if len(classes) == 1:
+        return [classes]
+    alike: dict[object, list[Member]] = defaultdict(list)
+    for each in classes:
+        group = alike[_likeness(each)]
+        price, first = each.graph.arcs["price"], (group or [each])[0].graph.arcs["price"]
+        factor = float(price.max() / first.max()) if first.any() else 1.0
+        if (np.abs(price - factor * first) <= _ROUNDING * price).all():
+            group.append(each._replace(price_factor=factor))
+        else:
+            alike[each.number].append(each)
+    groups = []
+    for group in alike.values():
+        has_range = any(each.max_weight > each.min_weight for each in group)
+        has_one_weight = len({each.min_weight * each.price_factor for each in group}) == 1
+        if has_range or has_one_weight or len(group) >= _MIN_CONSTANT_VOTS:
+            groups.append(group)
+        else:
+            groups += [[each._replace(price_factor=1.0)] for each in group]
+    return groups
+
+
+def _likeness(each: Member) -> tuple[bytes, ...]:
+    """Equal for classes that may share. The proportions of their prices are only rough."""
+    graph, price = each.graph, each.graph.arcs["price"]
+    shape = graph.leaving, graph.head, graph.arcs["link"], graph.source, graph.sink
+    times = graph.arcs["time"], each.link_time.by_link, each.link_time.penalty
+    proportions = (price / (price.max() or 1.0)).astype(np.float32)
+    return tuple(array.tobytes() for array in (*shape, *times, proportions))
