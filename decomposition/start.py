@@ -5,10 +5,10 @@ import numpy as np
 from pricetime.formulation.demand.elasticity import demanded
 from pricetime.formulation.model import Model
 from pricetime.formulation.pairs import FIXED
-from pricetime.formulation.paths.loading import load_paths
+from pricetime.formulation.paths.loading import routed_flow
 from pricetime.formulation.paths.merging import merge
 from pricetime.formulation.paths.path_set import PathSet, concatenate
-from pricetime.formulation.support.arrays import Floats, owners
+from pricetime.formulation.support.arrays import Bools, Floats, ranges
 
 from .monitor import Start
 from .search.path_search import ROUGH, PathSearch
@@ -27,7 +27,7 @@ def first_paths(
     """
     given, flow = start.paths, start.flow
     if flow is None:
-        flow = model.network.preload if given is None else load_paths(model, given).link_flow(model)
+        flow = model.network.preload + (0.0 if given is None else routed_flow(model, given))
     time = model.link_time(flow) + model.extra_time
     if start.multipliers is not None:
         time = time + model.limits.surcharge(start.multipliers)
@@ -39,12 +39,17 @@ def first_paths(
     if given is None:
         return paths, trip_time
 
-    carried = given.by_pair(given.flow)
-    wanted = np.where(model.pairs["demand_kind"] == FIXED, trips, carried)
-    scale = np.divide(wanted, carried, out=np.zeros(len(trips)), where=carried > 0)
-    given = given._replace(flow=given.flow * scale[given.pair])
-    missing = paths.take(np.flatnonzero(carried[paths.pair] == 0))
+    given, is_missing = scaled_to_demand(model, given)
+    missing = paths.take(np.flatnonzero(is_missing[paths.pair]))
     return merge(model, given, given.flow > 0, missing), trip_time
+
+
+def scaled_to_demand(model: Model, paths: PathSet) -> tuple[PathSet, Bools]:
+    """Path flows that add up to the fixed demands; and by pair, whether it has no flow to scale."""
+    carried = paths.by_pair(paths.flow)
+    wanted = np.where(model.pairs["demand_kind"] == FIXED, model.pairs["trips"], carried)
+    scale = np.divide(wanted, carried, out=np.zeros(len(carried)), where=carried > 0)
+    return paths._replace(flow=paths.flow * np.repeat(scale, np.diff(paths.first))), carried == 0
 
 
 def incremental_paths(model: Model, path_search: PathSearch) -> tuple[PathSet, float]:
@@ -52,18 +57,20 @@ def incremental_paths(model: Model, path_search: PathSearch) -> tuple[PathSet, f
 
     Later origins avoid what the earlier ones have filled, which saves an iteration or two.
     """
-    origin = owners(model.origin_start)
-    groups = [np.flatnonzero(origin % _INCREMENTS == group) for group in range(_INCREMENTS)]
+    begin, count = model.origin_start[:-1], np.diff(model.origin_start)
+    group = np.unique(model.pairs["origin"][begin], return_inverse=True)[1] % _INCREMENTS
+    groups = [ranges(begin[group == each], count[group == each]) for each in np.unique(group)]
     flow, parts, trip_times = model.network.preload, [], []
     for pairs in groups:
         part = model.part(pairs)
         paths, trip_time = first_paths(part, path_search, Start(flow=flow), ROUGH)
-        flow = flow + load_paths(part, paths).link_flow(part) - model.network.preload
+        flow = flow + routed_flow(part, paths)
         parts.append(paths)
         trip_times.append(trip_time)
     joined = concatenate(parts)
     parts.clear()
-    in_order = np.argsort(np.concatenate(groups), kind="stable")
+    in_order = np.empty(len(model.pairs), np.int64)
+    in_order[np.concatenate(groups)] = np.arange(len(in_order))
     return joined.of_pairs(in_order)[0], float(np.mean(trip_times))
 
 

@@ -90,7 +90,7 @@ class Model:
     def part(self, pairs: Ints) -> Self:
         """The model with some of its pairs alone, given in rising order."""
         part = copy.copy(self)
-        part.pairs = self.pairs[pairs]
+        part.pairs = self.pairs.take(pairs)
         part._split()
         return part
 
@@ -192,7 +192,9 @@ class Model:
         self.origin_start = np.flatnonzero(opens)
         """Where the pairs of each class and origin start."""
         self.blocks: list[Block] = []
-        for number, (first, stop) in enumerate(pairwise(self.origin_start.searchsorted(self.class_start))):
+        for number, (first, stop) in enumerate(
+            pairwise(self.origin_start.searchsorted(self.class_start))
+        ):
             starts = self.origin_start[first : stop + 1]
             edges = starts[self.block_edges(zone[starts[:-1]])].tolist()
             self.blocks += [Block(number, begin, end) for begin, end in pairwise(edges)]

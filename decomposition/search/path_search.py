@@ -171,7 +171,9 @@ class PathSearch:
             weights = _weight_range(self._vots[number], model.knots, tolerance)
             classes.append(Member(number, graph, times[number], *weights))
         is_rough = tolerance >= ROUGH
-        tasks = [task for group in sharing_groups(classes) for task in _tasks(model, group, is_rough)]
+        tasks = [
+            task for group in sharing_groups(classes) for task in _tasks(model, group, is_rough)
+        ]
         most_known = np.diff(known.first).max(initial=0)
         parts = run_each(partial(self._run, query, most_known), tasks, model.threads)
 
@@ -333,7 +335,9 @@ def _passes(
 
 
 @kernel
-def _put_in_order(origins: Records, part: _Found, first: Ints, link_start: Ints, whole: _Found) -> None:
+def _put_in_order(
+    origins: Records, part: _Found, first: Ints, link_start: Ints, whole: _Found
+) -> None:
     """Copy a task's paths to their places among those of all pairs."""
     source = 0
     for origin in origins:

@@ -47,24 +47,32 @@ class Loading:
 
 
 def load_paths(model: Model, paths: PathSet, *, with_usage: bool = False) -> Loading:
-    class_flow, turn_time = np.zeros(model.price.shape), np.zeros(len(model.pce))
-    trips, cost = np.empty((2, len(model.pairs)))
-
-    def load(block: Block) -> Floats:
-        flow = np.zeros(model.network.link_count)
-        _load_links(block, paths, flow)
-        _load_pairs(block, paths, model.pairs, model.knots, trips, cost)
-        return flow
-
-    for block, flow in zip(model.blocks, model.each_block(load), strict=True):
-        class_flow[block.user_class] += flow
+    turn_time, (trips, cost) = np.zeros(len(model.pce)), np.empty((2, len(model.pairs)))
+    model.each_block(lambda block: _load_pairs(block, paths, model.pairs, model.knots, trips, cost))
     if model.has_penalties:
         spent = paths.flow * model.path_sums(paths, 0.0, penalised=True)
         turn_time[:] = [
             part.sum() for part in np.split(spent, paths.first[model.class_start[1:-1]])
         ]
     usage = measure_usage(model, paths) if with_usage else None
-    return Loading(class_flow, trips, cost, turn_time, usage)
+    return Loading(_class_flow(model, paths), trips, cost, turn_time, usage)
+
+
+def routed_flow(model: Model, paths: PathSet) -> Floats:
+    """By link, in PCE and without the preload."""
+    return np.asarray((model.pce[:, None] * _class_flow(model, paths)).sum(0))
+
+
+def _class_flow(model: Model, paths: PathSet) -> Floats:
+    def load(block: Block) -> Floats:
+        flow = np.zeros(model.network.link_count)
+        _load_links(block, paths, flow)
+        return flow
+
+    class_flow = np.zeros(model.price.shape)
+    for block, flow in zip(model.blocks, model.each_block(load), strict=True):
+        class_flow[block.user_class] += flow
+    return class_flow
 
 
 @kernel

@@ -1,34 +1,75 @@
 """Adding new paths to a path set while dropping idle ones."""
 
+from itertools import pairwise
+
 import numpy as np
 
 from pricetime.formulation.model import Block, Model
-from pricetime.formulation.support.arrays import Bools, offsets
+from pricetime.formulation.support.arrays import Bools, Ints, offsets
 from pricetime.formulation.support.compiled import kernel
-from pricetime.formulation.support.memory import release_freed_memory
+from pricetime.formulation.support.threads import run_each
 
 from .hashing import path_hashes
 from .path_set import PathSet, copy_links
 
-_MANY_STEPS = 10**8
-"""Links in all paths, from which memory matters. A merge holds two path sets, and is its peak."""
+_Source = tuple[PathSet, Bools]
+_WAVES, _HEADROOM = 12, 4
+
+
+class LinkStore:
+    """Room for the links of one growing path set, so that a merge needs no second copy of them.
+
+    Each merge slides the links up or down the room, a wave of blocks at a time, just so far that
+    no wave overwrites what is still to be read. So it destroys the set that the last merge gave.
+    """
+
+    def __init__(self) -> None:
+        self._room: Ints = np.zeros(0, np.uint16)
+        self._links, self._offset = self._room, 0
+
+    def place(self, old: Ints, source: Ints, target: Ints) -> tuple[Ints, list[range]]:
+        """The merged links, and the waves of blocks in their order, given where blocks start."""
+        edges = np.unique(np.linspace(0, len(source) - 1, _WAVES + 1).astype(int))
+        waves, size = [range(*each) for each in pairwise(edges)], target[-1]
+        source, target = self._offset + source[edges], target[edges]
+        down, up = (source[:-1] - target[1:]).min(), (source[1:] - target[:-1]).max()
+        if old is not self._links or (down < 0 and up + size > len(self._room)):
+            self._room, self._offset = np.empty(_HEADROOM * size, old.dtype), 0
+            waves = [range(edges[-1])]
+        elif down >= 0:
+            self._offset = 0
+        else:
+            self._offset, waves = up, waves[::-1]
+        self._links = self._room[self._offset : self._offset + size]
+        return self._links, waves
 
 
 def merge(
-    model: Model, old: PathSet, keep: Bools, new: PathSet, add: Bools | None = None
+    model: Model,
+    old: PathSet,
+    keep: Bools,
+    new: PathSet,
+    add: Bools | None = None,
+    store: LinkStore | None = None,
 ) -> PathSet:
     """The `old` paths marked in `keep` and the `new` ones marked in `add`, by default all."""
     sources = (old, keep), (new, np.ones(len(new.flow), bool) if add is None else add)
-    first = np.zeros(len(old.first), np.int64)
-    link_start = first.copy()
-    for paths, marks in sources:
-        first += offsets(marks)[paths.first]
-        link_start += offsets(np.diff(paths.start) * marks)[paths.first]
-    if link_start[-1] > _MANY_STEPS:
-        release_freed_memory()
-    start, links = np.zeros(first[-1] + 1, np.int64), np.empty(link_start[-1], model.link_type)
-    merged = PathSet(first, start, links, np.empty(first[-1]), np.empty(first[-1]))
-    model.each_block(lambda block: _interleave(block, *sources, merged, link_start[block.begin]))
+    blocks, counts = model.blocks, np.empty(len(model.pairs), np.int64)
+    link_start = offsets(np.array(model.each_block(lambda b: _count(b, sources, counts)), np.int64))
+    first = offsets(counts)
+    if store:
+        source = old.start[old.first[[*(block.begin for block in blocks), -1]]]
+        links, waves = store.place(old.links, source, link_start)
+    else:
+        links, waves = np.empty(link_start[-1], model.link_type), [range(len(blocks))]
+    merged = PathSet(first, np.empty(first[-1] + 1, np.int64), links, *np.empty((2, first[-1])))
+    merged.start[0] = 0
+    for wave in waves:
+        run_each(
+            lambda at: _interleave(blocks[at], *sources, merged, link_start[at]),
+            wave,
+            model.threads,
+        )
     return merged
 
 
@@ -45,9 +86,24 @@ def without_repeats(model: Model, paths: PathSet) -> PathSet:
 
 
 @kernel
-def _interleave(
-    block: Block, olds: tuple[PathSet, Bools], news: tuple[PathSet, Bools], merged: PathSet, at: int
-) -> None:
+def _count(block: Block, sources: tuple[_Source, _Source], counts: Ints) -> int:
+    """Count each pair's marked paths. Returns the number of their links."""
+    counts[block.begin : block.end] = 0
+    return _add_counts(block, *sources[0], counts) + _add_counts(block, *sources[1], counts)
+
+
+@kernel
+def _add_counts(block: Block, paths: PathSet, marks: Bools, counts: Ints) -> int:
+    links = 0
+    for pair in range(block.begin, block.end):
+        for path in range(paths.first[pair], paths.first[pair + 1]):
+            counts[pair] += marks[path]
+            links += marks[path] * (paths.start[path + 1] - paths.start[path])
+    return links
+
+
+@kernel
+def _interleave(block: Block, olds: _Source, news: _Source, merged: PathSet, at: int) -> None:
     (old, keep), (new, add) = olds, news
     for pair in range(block.begin, block.end):
         kept, added = old.first[pair], new.first[pair]

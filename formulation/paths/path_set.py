@@ -59,8 +59,9 @@ class PathSet(NamedTuple):
 
     def numbers_of(self, pairs: Ints) -> tuple[Ints, Ints]:
         """The numbers of some pairs' paths, end to end, and where each pair's start among them."""
-        counts = self.first[pairs + 1] - self.first[pairs]
-        return ranges(self.first[pairs], counts), offsets(counts)
+        begin = self.first[pairs]
+        counts = self.first[pairs + 1] - begin
+        return ranges(begin, counts), offsets(counts)
 
     def of_pairs(self, pairs: Ints) -> tuple["PathSet", Ints]:
         """The paths of some pairs, which are numbered anew, and the paths' numbers here."""
@@ -75,7 +76,13 @@ class PathSet(NamedTuple):
 
     def sorted(self) -> "PathSet":
         """Restore the order by price, after prices have changed."""
-        return self.take(np.lexsort((self.price, self.pair)))
+        pair, order = self.pair, np.arange(len(self.price))
+        falls = (self.price[1:] < self.price[:-1]) & (pair[1:] == pair[:-1])
+        if not falls.any():
+            return self._replace(flow=self.flow.copy())
+        loose = self.numbers_of(np.unique(pair[1:][falls]))[0]
+        order[loose] = loose[np.lexsort((self.price[loose], pair[loose]))]
+        return self.take(order, pair, len(self.first) - 1)
 
 
 class LinkCosts(NamedTuple):

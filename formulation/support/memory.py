@@ -1,13 +1,29 @@
-"""Giving freed memory back to the system."""
+"""Reusing freed memory while a large problem is solved."""
 
 import ctypes
 import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
 
-_trim = getattr(ctypes.CDLL(None), "malloc_trim", None) if sys.platform == "linux" else None
+_LIBRARY = ctypes.CDLL(None) if sys.platform == "linux" else None
+_TRIM_THRESHOLD, _MMAP_MAX = -1, -4
+"""Parameters of `mallopt`."""
 
 
-def release_freed_memory() -> None:
-    """The GNU C library keeps the small arrays that threads have freed, and large ones cannot use
-    that room. After a search of a regional network it comes to half a gigabyte."""
-    if _trim:
-        _trim(0)
+@contextmanager
+def recycling_memory() -> Iterator[None]:
+    """Inside the block, the GNU C library keeps the large arrays that are freed for the next ones.
+
+    Otherwise it returns each to the system, which has to map and clear its pages again.
+    """
+    if _LIBRARY is None or not hasattr(_LIBRARY, "malloc_trim"):
+        yield
+        return
+    _LIBRARY.mallopt(_MMAP_MAX, 0)
+    _LIBRARY.mallopt(_TRIM_THRESHOLD, -1)
+    try:
+        yield
+    finally:
+        _LIBRARY.mallopt(_MMAP_MAX, 65536)
+        _LIBRARY.mallopt(_TRIM_THRESHOLD, 64 << 20)
+        _LIBRARY.malloc_trim(0)

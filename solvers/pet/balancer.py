@@ -15,14 +15,14 @@ from pricetime.decomposition.monitor import Monitor
 from pricetime.formulation.model import Model
 from pricetime.formulation.pairs import FIXED
 from pricetime.formulation.paths.path_set import PathSet
-from pricetime.formulation.support.arrays import Floats
+from pricetime.formulation.support.arrays import Floats, Ints
 
 from . import tuning
 from .branches import Branches, split_branches
 from .bundles import bundle_pairs, share_out
 from .equalisation import equalise_pairs
 from .newton import Newton
-from .reduction import expand, reduce_to_segments
+from .reduction import expand, largest, reduce_to_segments
 from .schedule import Schedule
 from .segments import Segments, equalise_segments, extrapolate
 from .sweeps import Sweeper
@@ -75,7 +75,7 @@ class Balancer:
         for count in range(tuning.MAX_NEWTON_ROUNDS):
             if count:
                 lagrangian.update_when_exact(flow, tolerance)
-            flow, _ = self._sweep_pairs(branches, flow)
+            flow, _ = self._sweep_pairs(branches, np.arange(len(branches.pairs)), flow)
             newton = Newton(self._model, lagrangian, branches, flow)
             was_balanced, flow = newton.solve(), newton.link_flow
             is_solved = count and was_balanced and lagrangian.largest_error(flow) <= tolerance
@@ -86,17 +86,21 @@ class Balancer:
     def _rounds(self, branches: Branches, flow: Floats) -> Floats:
         """Sweep until the predicted gap meets the goal. A round's own is known only later."""
         goal, stalls = self._schedule.goal, 0
-        last = _Errors(math.inf, math.inf)
-        for _ in range(self._schedule.rounds):
-            flow, errors = self._sweep_pairs(branches, flow)
+        last, active = _Errors(math.inf, math.inf), np.arange(len(branches.pairs))
+        for count in range(self._schedule.rounds):
+            flow, excess = self._sweep_pairs(branches, active, flow)
+            errors = _Errors(self._gap(excess), self._lagrangian.largest_error(flow))
             if errors.worst <= goal or self._monitor.must_stop:
                 break
+            # Multipliers would overshoot if some pairs did not answer them.
+            if not (count or len(self._model.limits) or self._schedule.setbacks):
+                active = _worth_sweeping(branches, excess) if len(active) > tuning.MANY else active
             self._adapt_updates(errors, last)
             is_last = errors.gap * max(errors.gap / max(last.gap, goal), tuning.ROUND_RATE) <= goal
             aim, last = self._aim(errors, is_last), errors
             # Far from equilibrium, an excess over a limit says nothing about its multiplier.
             updates = self._max_updates if errors.limits > errors.gap else 0
-            flow, left = self._solve_reduced(branches, flow, aim, updates)
+            flow, left = self._solve_reduced(branches, active, flow, aim, updates)
             if is_last and left.gap <= aim.gap and left.limits <= aim.limits:
                 break
             # Limits that come no nearer lack paths, or cannot be met. Only a search can tell.
@@ -120,17 +124,17 @@ class Balancer:
             limits = max(limits, tuning.SEGMENT_RATE * errors.limits)
         return _Errors(max(0.3 * goal, tuning.SEGMENT_RATE * errors.gap), limits)
 
-    def _sweep_pairs(self, branches: Branches, flow: Floats) -> tuple[Floats, _Errors]:
-        equalise, excess = partial(equalise_pairs, branches), np.empty(len(branches.pairs))
-        flow = self._sweeper.sweep(equalise, self._traffic(flow), excess, tuning.MAX_LANES)
-        gap = self._gap(excess)
-        flow = self._sweeper.sweep_worst(equalise, self._traffic(flow), excess)
-        return flow, _Errors(gap, self._lagrangian.largest_error(flow))
+    def _sweep_pairs(self, branches: Branches, active: Ints, flow: Floats) -> tuple[Floats, Floats]:
+        """Returns the link flows and, by pair, the excess that its first turn found."""
+        equalise, excess = partial(equalise_pairs, branches), np.zeros(len(branches.pairs))
+        flow = self._sweeper.sweep(equalise, self._traffic(flow), active, excess, tuning.MAX_LANES)
+        flow = self._sweeper.sweep_worst(equalise, self._traffic(flow), active, excess.copy())
+        return flow, excess
 
     def _solve_reduced(
-        self, branches: Branches, flow: Floats, aim: _Errors, updates: int
+        self, branches: Branches, active: Ints, flow: Floats, aim: _Errors, updates: int
     ) -> tuple[Floats, _Errors]:
-        reduction = reduce_to_segments(branches, self._traffic(flow))
+        reduction = reduce_to_segments(branches, active, self._traffic(flow))
         left = self._sweep_segments(reduction.segments, flow.copy(), aim, updates)
         return flow + expand(reduction, branches), left
 
@@ -139,12 +143,14 @@ class Balancer:
     ) -> _Errors:
         """Solve the reduced program, with at most so many updates. Returns the errors left."""
         equalise, excess = partial(equalise_segments, segments), np.empty(len(segments.amount))
-        momentum = _Momentum(segments.amount)
+        momentum, each = _Momentum(segments.amount), np.arange(len(excess))
         for _ in range(tuning.MAX_SEGMENT_SWEEPS):
             if (step := momentum.step()) is not None:
                 extrapolate(segments, step, flow)
             before = segments.amount.copy()
-            flow = self._sweeper.sweep(equalise, self._traffic(flow), excess, tuning.COUPLED_LANES)
+            flow = self._sweeper.sweep(
+                equalise, self._traffic(flow), each, excess, tuning.COUPLED_LANES
+            )
             momentum.note(before, segments.amount)
             gap, limits = self._gap(excess), self._lagrangian.largest_error(flow)
             is_solved = gap <= aim.gap and (limits <= aim.limits or not updates)
@@ -155,6 +161,13 @@ class Balancer:
 
     def _gap(self, excess: Floats) -> float:
         return float(excess.sum()) / (self._schedule.ideal or 1.0)
+
+
+def _worth_sweeping(branches: Branches, excess: Floats) -> Ints:
+    """All pairs but those too small, and too near their balance, to matter to the goal."""
+    trips = np.add.reduceat(branches.flow, branches.first[:-1]) * branches.pairs["pce"]
+    size = excess + tuning.TRIPS_WEIGHT * trips * (excess.sum() / (trips.sum() or 1.0))
+    return largest(size, tuning.RESTING_SHARE, len(size))
 
 
 class _Momentum:

@@ -11,7 +11,7 @@ from pricetime.formulation.model import Block, Model
 from pricetime.formulation.pairs import CONSTANT, FIXED
 from pricetime.formulation.paths.loading import price_cost
 from pricetime.formulation.paths.path_set import PathSet, same_price
-from pricetime.formulation.support.arrays import Bools, Floats, Ints, Records
+from pricetime.formulation.support.arrays import Bools, Floats, Ints, Records, offsets
 from pricetime.formulation.support.compiled import kernel
 from pricetime.formulation.support.hashing import Hashes
 from pricetime.formulation.vot.distributions import varies_by_pair
@@ -52,27 +52,27 @@ class Branches(NamedTuple):
 
 
 def split_branches(model: Model, paths: PathSet, bundles: Bundles) -> Branches:
-    """Each block writes its links from where its paths start. The gaps take no real memory."""
     member, source = bundles.member, bundles.source
+    room = offsets(np.diff(paths.start).take(source) + 1)
     branches = Branches(
-        pairs=model.pairs[member],
+        pairs=model.pairs.take(member),
         knots=model.knots,
         first=bundles.first,
         price=paths.price[source],
         flow=bundles.flow,
-        paths=np.zeros(len(source), BRANCH),
+        paths=np.empty(len(source), BRANCH),
         trunk_end=np.empty(len(member), np.int64),
-        links=np.empty(len(paths.links) + len(model.pairs), model.link_type),
+        links=np.empty(room[-1], model.link_type),
         hashes=bundles.hashes,
         vot_varies=np.array([varies_by_pair(each.vot) for each in model.problem.classes]),
         stiffness=np.zeros(len(member)),
     )
-    if model.has_penalties or model.extra_time.any():
-        branches.paths["own_time"] = model.path_times(paths, 0.0)[source]
+    has_own_times = model.has_penalties or model.extra_time.any()
+    branches.paths["own_time"] = model.path_times(paths, 0.0)[source] if has_own_times else 0.0
 
     def split(block: Block) -> None:
         begin, end = np.searchsorted(member, [block.begin, block.end])
-        at, run = block.start(paths)[0] + block.begin, np.zeros(model.network.link_count, np.int64)
+        at, run = room[bundles.first[begin]], np.zeros(model.network.link_count, np.int64)
         _split(paths, bundles, branches, (begin, end), at, run)
 
     model.each_block(split)
@@ -83,11 +83,22 @@ def split_branches(model: Model, paths: PathSet, bundles: Bundles) -> Branches:
 def path_difference(branches: Branches, scratch: Scratch, cheap: int, expensive: int) -> Direction:
     """The direction from the expensive path onto the cheap one."""
     onto, off, links = branches.paths[cheap], branches.paths[expensive], branches.links
-    mark(scratch, links, onto.begin, onto.end, 1.0)
-    mark(scratch, links, off.begin, off.end, -1.0)
-    size = collect(scratch, links, onto.begin, onto.end, 0)
-    size = collect(scratch, links, off.begin, off.end, size)
+    # Mostly they part once, and their common ends need no marks.
+    shorter, head, tail = min(onto.end - onto.begin, off.end - off.begin), 0, 0
+    while head < shorter and _is_same(links, onto.begin + head, off.begin + head):
+        head += 1
+    while head + tail < shorter and _is_same(links, onto.end - tail - 1, off.end - tail - 1):
+        tail += 1
+    mark(scratch, links, onto.begin + head, onto.end - tail, 1.0)
+    mark(scratch, links, off.begin + head, off.end - tail, -1.0)
+    size = collect(scratch, links, onto.begin + head, onto.end - tail, 0)
+    size = collect(scratch, links, off.begin + head, off.end - tail, size)
     return Direction(scratch.links[:size], scratch.weight[:size])
+
+
+@kernel
+def _is_same(links: Ints, one: int, other: int) -> bool:
+    return bool(links[np.uint64(one)] == links[np.uint64(other)])
 
 
 @kernel

@@ -40,21 +40,23 @@ class Reduction(NamedTuple):
     link_count: int
 
 
-def reduce_to_segments(branches: Branches, traffic: Traffic) -> Reduction:
-    members, keys = np.empty(len(branches.flow), MEMBER), np.empty(len(branches.flow), np.uint64)
-    count = _list_members(branches, members, keys)
+def reduce_to_segments(branches: Branches, active: Ints, traffic: Traffic) -> Reduction:
+    """The program on the choices of the `active` pairs."""
+    room = (np.diff(branches.first)[active] - 1).sum()
+    members, keys = np.empty(room, MEMBER), np.empty(room, np.uint64)
+    count = _list_members(branches, active, members, keys)
     members, (segment, distinct) = members[:count], pd.factorize(keys[:count])
 
     # A frontier can move as much as its lighter side holds. Tied paths can swap all their flow.
     sides = -members["min_amount"], members["max_amount"]
     sizes = np.where(members["below"] == SAME_CLASS, np.maximum(*sides), np.minimum(*sides))
     sizes = np.bincount(segment, sizes, len(distinct)).astype(np.float64)
-    choices = _largest(sizes, tuning.FROZEN_CHOICES)
+    choices = largest(sizes, tuning.FROZEN_CHOICES, tuning.MAX_SEGMENTS)
     number = np.full(len(distinct), NONE)
     number[choices] = np.arange(len(choices))
     members["segment"] = number[segment]
 
-    demands = _largest(branches.stiffness, tuning.FROZEN_DEMANDS)
+    demands = largest(branches.stiffness, tuning.FROZEN_DEMANDS, tuning.MAX_SEGMENTS)
     records = np.zeros(len(choices) + len(demands), SEGMENT)
     records["pair"][len(choices) :] = demands
     examples = np.empty(len(choices), MEMBER)
@@ -77,22 +79,22 @@ def expand(reduction: Reduction, branches: Branches) -> Floats:
     return change
 
 
-def _largest(sizes: Floats, frozen_share: float) -> Ints:
+def largest(sizes: Floats, frozen_share: float, most: int) -> Ints:
     """The indices of the positive sizes, without the smallest if they are many."""
     kept = np.flatnonzero(sizes > 0)
     if len(kept) > tuning.MANY:
         ranked = np.sort(sizes[kept])
         frozen = np.searchsorted(np.cumsum(ranked), frozen_share * ranked.sum())
-        frozen = min(max(int(frozen), len(kept) - tuning.MAX_SEGMENTS), len(kept) - tuning.MANY)
+        frozen = min(max(int(frozen), len(kept) - most), len(kept) - tuning.MANY)
         kept = kept[sizes[kept] >= ranked[frozen]]
     return kept
 
 
 @kernel
-def _list_members(branches: Branches, members: Records, keys: Hashes) -> int:
+def _list_members(branches: Branches, active: Ints, members: Records, keys: Hashes) -> int:
     """Returns their count. Members with equal keys face the same choice."""
     count = 0
-    for number in range(len(branches.pairs)):
+    for number in active:
         begin = count
         count += _list_choices(branches, number, members[begin:])
         own = members[begin:count]

@@ -39,14 +39,16 @@ class Schedule:
 
     @property
     def goal(self) -> float:
-        """The gap to reach on the stored paths."""
+        """The gap to reach on the stored paths. Before any search, a warm start aims at the end."""
+        if not self._errors:
+            return 0.3 * self._gap
         share = tuning.UNDERSHOOT * self._rate
         share = min(max(share, tuning.MIN_GOAL_SHARE), tuning.MAX_GOAL_SHARE)
         return max(share * self.error, 0.3 * self._gap) / 4.0**self.setbacks
 
     @property
     def rounds(self) -> int:
-        return tuning.MAX_ROUNDS << self.setbacks
+        return tuning.MAX_ROUNDS << self.setbacks if self._errors else tuning.WARM_ROUNDS
 
     @property
     def omitted_gain(self) -> float:
@@ -57,4 +59,4 @@ class Schedule:
     @property
     def min_gain(self) -> float:
         """The next search need not even trace a path that gains less: it would be omitted."""
-        return 0.1 * self.omitted_gain / self._pair_count if self.ideal else 0.0
+        return 0.1 * self.omitted_gain / self._pair_count if self._errors else 0.0

@@ -20,14 +20,18 @@ class Sweeper:
     def __init__(self, threads: int) -> None:
         self._threads, self._rng = threads, np.random.default_rng(0)
 
-    def sweep(self, equalise: Equalise, traffic: Traffic, excess: Floats, max_lanes: int) -> Floats:
-        """Give each a turn. Returns the link flows."""
-        return self._run(equalise, traffic, self._lanes(np.arange(len(excess)), max_lanes), excess)
+    def sweep(
+        self, equalise: Equalise, traffic: Traffic, chosen: Ints, excess: Floats, max_lanes: int
+    ) -> Floats:
+        """Give each chosen one a turn. Returns the link flows."""
+        return self._run(equalise, traffic, self._lanes(chosen, max_lanes), excess)
 
-    def sweep_worst(self, equalise: Equalise, traffic: Traffic, excess: Floats) -> Floats:
+    def sweep_worst(
+        self, equalise: Equalise, traffic: Traffic, chosen: Ints, excess: Floats
+    ) -> Floats:
         """Give further turns to those that were most out of balance. Returns the link flows."""
-        worst = np.flatnonzero(len(excess) * excess > tuning.WORST_EXCESS * excess.sum())
-        turns = max(tuning.REPEAT_SHARE * len(excess), tuning.MIN_REPEAT_TURNS)
+        worst = np.flatnonzero(len(chosen) * excess > tuning.WORST_EXCESS * excess.sum())
+        turns = max(tuning.REPEAT_SHARE * len(chosen), tuning.MIN_REPEAT_TURNS)
         repeats = min(tuning.MAX_REPEATS, int(turns / max(len(worst), 1)))
         lanes = [self._shuffled(each, repeats) for each in self._lanes(worst, tuning.COUPLED_LANES)]
         return self._run(equalise, traffic, lanes, excess)

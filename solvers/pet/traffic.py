@@ -22,6 +22,9 @@ ROW = np.dtype(
     ]
 )
 ENTRY = np.dtype([("row", np.int32), ("link", np.int32), ("weight", np.float64)])
+_TANGENT_SHARE = 0.03
+"""A link's delay function is evaluated anew once this share of its flow has moved. That error is of
+second order, and only lanes make it, which already miss each other's moves."""
 
 
 class Direction(NamedTuple):
@@ -51,6 +54,8 @@ class Traffic(NamedTuple):
     flow: Floats
     time: Floats
     derivative: Floats
+    leeway: Floats
+    """How much more flow may move while the time just follows its tangent."""
     added: Floats
     """The part of `time` that comes from constraints and from other links."""
     rows: Records
@@ -65,7 +70,7 @@ class Traffic(NamedTuple):
     many times, which keeps their sum from overshooting."""
 
     def fork(self, lanes: int) -> "Traffic":
-        changing = ("flow", "time", "derivative", "added", "rows")
+        changing = ("flow", "time", "derivative", "leeway", "added", "rows")
         copies = {name: getattr(self, name).copy() for name in changing}
         return self._replace(lanes=float(lanes), scratch=_new_scratch(len(self.flow)), **copies)
 
@@ -98,6 +103,7 @@ def traffic_at(model: Model, lagrangian: AugmentedLagrangian, flow: Floats) -> T
         flow=flow.copy(),
         time=np.empty(len(flow)),
         derivative=np.empty(len(flow)),
+        leeway=np.empty(len(flow)),
         added=cross_time + limits.surcharge(np.maximum(multipliers, 0.0)),
         rows=rows,
         by_row=entries,
@@ -112,10 +118,13 @@ def traffic_at(model: Model, lagrangian: AugmentedLagrangian, flow: Floats) -> T
 @kernel
 def _update(traffic: Traffic, link: int) -> None:
     time, derivative = time_and_derivative(traffic.delays[link], traffic.flow[link])
+    leeway = _TANGENT_SHARE * traffic.flow[link] if traffic.lanes > 1.0 else 0.0
     if len(traffic.limits):
         over = traffic.flow[link] - traffic.limits[link].threshold
         penalty = traffic.limits[link].penalty * (over > 0.0)
         time, derivative = time + penalty * over, derivative + penalty
+        leeway = min(leeway, abs(over)) if traffic.limits[link].penalty else leeway
+    traffic.leeway[link] = leeway
     traffic.time[link], traffic.derivative[link] = time + traffic.added[link], derivative
 
 
@@ -170,8 +179,13 @@ def shift(traffic: Traffic, direction: Direction, amount: float) -> None:
     if len(traffic.rows):
         _shift_constraints(traffic, direction, amount)
     for index, link in enumerate(direction.links):
-        traffic.flow[link] += direction.weight[np.uint64(index)] * amount
-        _update(traffic, link)
+        change = direction.weight[np.uint64(index)] * amount
+        traffic.flow[link] += change
+        traffic.leeway[link] -= abs(change)
+        if traffic.leeway[link] > 0.0:
+            traffic.time[link] += traffic.derivative[link] * change
+        else:
+            _update(traffic, link)
 
 
 @kernel

@@ -1,7 +1,7 @@
 """PET's tuning constants. They change its speed, and never the gap that it reports.
 
-The values were chosen on Sioux Falls, Chicago Sketch, Austin and Chicago Regional. Those of the
-limits' multipliers are in `decomposition/lagrangian.py`.
+The values were chosen on Sioux Falls, Chicago Sketch, Roanoke, Austin and Chicago Regional. Those
+of the limits' multipliers are in `decomposition/lagrangian.py`.
 """
 
 # Iterations
@@ -12,10 +12,15 @@ STIFFNESS = 3.0
 """The first penalty of a limit. A softer one needs more updates, and a stiffer one more sweeps."""
 LARGE_NETWORK = 2_000_000
 """Origins times links, from which a search costs enough to treat some origins apart."""
-FOCUS_SHARE, FOCUS_SEARCHES = 0.15, 3
+CONGESTED, ROUGH_ITERATIONS = 1.8, 2
+"""Where such a network's first flows take so many times their free-flow time, so many iterations
+search at one VOT and are not recorded. All VOTs would cost much more, and gain no more."""
+RECYCLING_PAIRS = 50_000
+"""From so many pairs, fresh memory for each iteration's arrays would cost a fifth of the time."""
+FOCUS_SHARE, FOCUS_SEARCHES = 0.1, 3
 """On a congested network so few origins hold most of the gap, and get so many more searches:
-together under half the cost of a whole one."""
-FOCUS_TOLERANCE = 1e-2
+together a third of the cost of a whole one."""
+FOCUS_TOLERANCE = 0.1
 """Those searches measure nothing, so they skip the tails of the VOT."""
 SLOW_RATE, POOR_RATE = 0.1, 0.8
 """Shares of the gap that an iteration leaves. Above the first, the worst origins get their
@@ -25,21 +30,26 @@ MAX_SETBACKS = 4
 
 # The stored paths
 
-OMITTED_SHARE = 0.2
+OMITTED_SHARE = 0.4
 """New paths are left out for a total gain of this share of the goal: most gain next to nothing."""
-SPARE_PER_PAIR, MAX_SPARE = 0.5, 500_000
+SPARE_PER_PAIR, MAX_SPARE = 0.5, 1_000_000
 """Idle paths that are kept. More save few searches, and slow every sweep."""
 
 # The restricted master
 
-UNDERSHOOT = 0.2
+UNDERSHOOT = 0.25
 """Balancing aims this much below the gap that the last rate of progress foretells..."""
-MIN_GOAL_SHARE, MAX_GOAL_SHARE = 0.02, 0.1
+MIN_GOAL_SHARE, MAX_GOAL_SHARE = 0.01, 0.1
 """...but within these shares of the present gap. Lower is wasted, since new paths undo it."""
 LIMIT_SLACK = 3.0
 """The limits' error is of first order, and may stay so many times above the goal for the gap."""
 MAX_ROUNDS = 10
 """Between two searches. A round is a sweep over the pairs and many over their segments."""
+WARM_ROUNDS = 3
+"""Before the first search of a warm start. If they do not reach the gap, it lacks paths."""
+RESTING_SHARE, TRIPS_WEIGHT = 0.02, 0.2
+"""After the first round the least pairs rest, up to this share of the total size: that is over half
+of them. A pair's size is its share of the excess, plus so much of its share of the trips."""
 ROUND_RATE = 0.1
 """The share of the gap that a round usually leaves, assumed until one has been measured."""
 WORST_EXCESS = 2.0
@@ -51,7 +61,7 @@ MAX_REPEATS, REPEAT_SHARE, MIN_REPEAT_TURNS = 16, 0.3, 200
 
 MAX_SEGMENT_SWEEPS = 30
 """In a round. By then the paths and pairs that it leaves out hold most of the gap."""
-SEGMENT_RATE = 0.03
+SEGMENT_RATE = 0.1
 """Sweeps stop at this share of the round's errors: what is left out brings back more than that."""
 MAX_UPDATES = 10
 """Of the multipliers in a round, at first, if all demand is elastic: the segments can then always
