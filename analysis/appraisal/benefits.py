@@ -109,8 +109,8 @@ def _costs(
     if not (own_class := matched.user_class(state.model.problem, side)):
         return costs
     if len(used := _sorted_by(np.flatnonzero(trips[side] > 0), pairs[side])):
-        first = state.model.class_start[matched.indices[side]]
-        costs[..., used] = used_path_costs(state, first + pairs[side][used], bounds[:, used])
+        number = matched.indices[side]
+        costs[..., used] = used_path_costs(state, number, pairs[side][used], bounds[:, used])
 
     origin, destination = zones[side][matched.origin], zones[side][matched.destination]
     latent = (trips[side] <= 0) & (trips[other] > 0) & (origin != ABSENT) & (destination != ABSENT)
@@ -133,16 +133,23 @@ def _sorted_by(rows: Ints, *keys: Ints) -> Ints:
     return rows[np.lexsort([key[rows] for key in keys])]
 
 
-def used_path_costs(state: Evaluation, pairs: Ints, bounds: Floats) -> Floats:
-    """`band_costs` of some pairs of an equilibrium, which have trips and are in rising order."""
+def used_path_costs(state: Evaluation, number: int, pairs: Ints, bounds: Floats) -> Floats:
+    """`band_costs` of some pairs of one class, which have trips and are in rising order."""
     assert state.paths is not None
-    return band_costs(state, state.model.part(pairs), state.paths.of_pairs(pairs)[0], bounds)
+    model = _class_model(state, state.model.problem.classes[number]).part(pairs)
+    paths, _ = state.paths.of_pairs(state.model.class_start[number] + pairs)
+    return band_costs(state, model, paths, bounds)
+
+
+def _class_model(state: Evaluation, user_class: UserClass) -> Model:
+    """One class at an equilibrium. A part of the whole model would cost time for every class."""
+    problem = state.model.problem.replace(classes=(user_class,))
+    return Model(problem, state.model.threads).at(state.flow)
 
 
 def efficient_path_costs(state: Evaluation, user_class: UserClass, bounds: Floats) -> Floats:
     """`band_costs` of pairs with no trips at an equilibrium: NaN for those that no path serves."""
-    problem = state.model.problem.replace(classes=(user_class,))
-    model = Model(problem, state.model.threads).at(state.flow)
+    model = _class_model(state, user_class)
     frontier = PathSearch(model).search(model, state.time + state.surcharge + model.extra_time)
     costs = band_costs(state, model, frontier.paths, bounds)
     return np.where(np.isfinite(frontier.least_time), costs, np.nan)
@@ -161,8 +168,7 @@ def band_costs(state: Evaluation, model: Model, paths: PathSet, bounds: Floats) 
     g_low, g_high = vot_integrals(model, pair, low), vot_integrals(model, pair, high)
     waiting = model.path_sums(paths, state.surcharge)
     time = model.path_times(paths, state.time) + waiting
-    perception = np.array([each.toll_perception for each in model.problem.classes])
-    tolls = perception[model.pairs["user_class"][pair]] * model.path_tolls(paths)
+    tolls = model.problem.classes[0].toll_perception * model.path_tolls(paths)
 
     def cost_below(share: Floats) -> Floats:
         trips = share[pair].clip(low, high) - low
