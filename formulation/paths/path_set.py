@@ -68,6 +68,13 @@ class PathSet(NamedTuple):
         chosen, first = self.numbers_of(pairs)
         return self.take(chosen, owners(first), len(pairs)), chosen
 
+    def between(self, begin: int, end: int) -> "PathSet":
+        """The paths of a range of pairs, which are numbered anew. Their arrays are views."""
+        first = self.first[begin : end + 1]
+        own, start = slice(first[0], first[-1]), self.start[first[0] : first[-1] + 1]
+        links = self.links[start[0] : start[-1]]
+        return PathSet(first - first[0], start - start[0], links, self.price[own], self.flow[own])
+
     def among(self, pairs: Ints, pair_count: int) -> "PathSet":
         """Undo the numbering of `of_pairs`, for pairs in rising order."""
         counts = np.zeros(pair_count, np.int64)

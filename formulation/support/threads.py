@@ -1,9 +1,10 @@
 """Running kernels side by side."""
 
 import os
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from functools import cache
+from itertools import islice
 from typing import TypeVar
 
 Task = TypeVar("Task")
@@ -22,6 +23,15 @@ def run_each(job: Callable[[Task], Outcome], tasks: Iterable[Task], threads: int
     if threads == 1 or len(tasks) < 2:
         return [job(task) for task in tasks]
     return list(_pool(threads, os.getpid()).map(job, tasks))
+
+
+def made_ahead(items: Iterator[Task]) -> Iterator[Task]:
+    """The same items, each made by another thread while the one before is being used."""
+    with ThreadPoolExecutor(1, thread_name_prefix="pricetime") as maker:
+        coming = maker.submit(list, islice(items, 1))
+        while made := coming.result():
+            coming = maker.submit(list, islice(items, 1))
+            yield made.pop()
 
 
 @cache

@@ -134,9 +134,9 @@ class Balancer:
     def _solve_reduced(
         self, branches: Branches, active: Ints, flow: Floats, aim: _Errors, updates: int
     ) -> tuple[Floats, _Errors]:
-        reduction = reduce_to_segments(branches, active, self._traffic(flow))
+        reduction = reduce_to_segments(branches, active, self._traffic(flow), self._model.threads)
         left = self._sweep_segments(reduction.segments, flow.copy(), aim, updates)
-        return flow + expand(reduction, branches), left
+        return flow + expand(reduction, branches, self._model.threads), left
 
     def _sweep_segments(
         self, segments: Segments, flow: Floats, aim: _Errors, updates: int

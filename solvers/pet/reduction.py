@@ -1,14 +1,16 @@
 """From the pairs' paths to the reduced program on segments, and back."""
 
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from pricetime.formulation.paths.path_set import total_flow
-from pricetime.formulation.support.arrays import Floats, Ints, Record, Records
+from pricetime.formulation.support.arrays import Floats, Ints, Record, Records, offsets
 from pricetime.formulation.support.compiled import kernel
 from pricetime.formulation.support.hashing import Hashes
+from pricetime.formulation.support.threads import run_each
 
 from . import tuning
 from .branches import Branches, mean_path, own_cost, path_difference
@@ -40,7 +42,9 @@ class Reduction(NamedTuple):
     link_count: int
 
 
-def reduce_to_segments(branches: Branches, active: Ints, traffic: Traffic) -> Reduction:
+def reduce_to_segments(
+    branches: Branches, active: Ints, traffic: Traffic, threads: int
+) -> Reduction:
     """The program on the choices of the `active` pairs."""
     room = (np.diff(branches.first)[active] - 1).sum()
     members, keys = np.empty(room, MEMBER), np.empty(room, np.uint64)
@@ -60,23 +64,39 @@ def reduce_to_segments(branches: Branches, active: Ints, traffic: Traffic) -> Re
     records = np.zeros(len(choices) + len(demands), SEGMENT)
     records["pair"][len(choices) :] = demands
     examples = np.empty(len(choices), MEMBER)
-    room = _add_up(branches, members, records, examples)
-    links, weight, amount = np.empty(room, np.uint32), np.empty(room), np.zeros(len(records))
+    room, amount = np.zeros(len(records), np.int64), np.zeros(len(records))
+    _add_up(branches, members, records, examples, room)
+    at = offsets(room)
+    links, weight = np.empty(at[-1], np.uint32), np.empty(at[-1])
     segments = Segments(
         branches.pairs, branches.knots, records, len(choices), links, weight, amount
     )
-    _store_directions(branches, examples, traffic, segments)
+
+    def store(span: tuple[int, int]) -> None:
+        _store_directions(branches, examples, traffic.fork(1), segments, span, at[span[0]])
+
+    run_each(store, _spans(len(records)), threads)
     return Reduction(segments, members, len(traffic.flow))
 
 
-def expand(reduction: Reduction, branches: Branches) -> Floats:
+def expand(reduction: Reduction, branches: Branches, threads: int) -> Floats:
     """Share the segments' amounts among the pairs' paths. Returns the change of the link flows."""
     segments, before = reduction.segments, branches.flow.copy()
-    change = np.zeros(reduction.link_count)
     _share_amounts(segments, reduction.members, branches.flow, np.zeros(segments.choice_count))
     _scale_demands(segments, branches)
-    _load_change(branches, before, change)
-    return change
+
+    def load(span: tuple[int, int]) -> Floats:
+        change = np.zeros(reduction.link_count)
+        _load_change(branches, before, span, change)
+        return change
+
+    return np.asarray(sum(run_each(load, _spans(len(branches.pairs)), threads)))
+
+
+def _spans(count: int) -> list[tuple[int, int]]:
+    """Ranges for threads to share, which do not depend on how many those are."""
+    parts = min(1 + count // tuning.MANY, tuning.MAX_LANES // 2)
+    return list(pairwise(count * part // parts for part in range(parts + 1)))
 
 
 def largest(sizes: Floats, frozen_share: float, most: int) -> Ints:
@@ -150,33 +170,40 @@ def _key(branches: Branches, member: Record) -> np.uint64:
 
 
 @kernel
-def _add_up(branches: Branches, members: Records, records: Records, examples: Records) -> int:
-    """Fill the choices from their members. Returns a bound on the links of all directions."""
-    room, paths = 0, branches.paths
+def _add_up(
+    branches: Branches, members: Records, records: Records, examples: Records, room: Ints
+) -> None:
+    """Fill the choices from their members, and bound the links of each segment's direction."""
+    paths = branches.paths
     for member in members:
         if member.segment != NONE:
             segment = records[member.segment]
-            if segment.end == 0:
-                examples[member.segment], segment.end = member, 1
-                room += paths[member.cheap].end - paths[member.cheap].begin
-                room += paths[member.expensive].end - paths[member.expensive].begin
+            if room[member.segment] == 0:
+                examples[member.segment] = member
+                cheap, dear = paths[member.cheap], paths[member.expensive]
+                room[member.segment] = 1 + cheap.end - cheap.begin + dear.end - dear.begin
             segment.trips += member.trips
             segment.below = (
                 SAME_CLASS if member.below == SAME_CLASS else segment.below + member.below
             )
             segment.min_amount += member.min_amount
             segment.max_amount += member.max_amount
-    for segment in records[len(examples) :]:
-        room += branches.trunk_end[segment.pair] - paths[branches.first[segment.pair]].begin
-    return room
+    for number in range(len(examples), len(records)):
+        pair = records[number].pair
+        room[number] = branches.trunk_end[pair] - paths[branches.first[pair]].begin
 
 
 @kernel
 def _store_directions(
-    branches: Branches, examples: Records, traffic: Traffic, segments: Segments
+    branches: Branches,
+    examples: Records,
+    traffic: Traffic,
+    segments: Segments,
+    span: tuple[int, int],
+    at: int,
 ) -> None:
-    at, scratch = 0, traffic.scratch
-    for number, segment in enumerate(segments.records):
+    for number in range(span[0], span[1]):
+        segment, scratch = segments.records[number], traffic.scratch
         if number < len(examples):
             cheap, expensive = examples[number].cheap, examples[number].expensive
             segment.pair = examples[number].pair
@@ -234,9 +261,11 @@ def _scale_demands(segments: Segments, branches: Branches) -> None:
 
 
 @kernel
-def _load_change(branches: Branches, before: Floats, link_flow: Floats) -> None:
-    for number, pair in enumerate(branches.pairs):
-        total, stop = 0.0, branches.first[number + 1]
+def _load_change(
+    branches: Branches, before: Floats, span: tuple[int, int], link_flow: Floats
+) -> None:
+    for number in range(span[0], span[1]):
+        pair, total, stop = branches.pairs[number], 0.0, branches.first[number + 1]
         for path in range(branches.first[number], stop):
             change = pair.pce * (branches.flow[path] - before[path])
             if change != 0.0:

@@ -46,8 +46,7 @@ def in_blocks(model: Model, paths: PathSet) -> Iterator[tuple[slice, Model, Path
     steps = np.arange(_STEPS_AT_ONCE, len(paths.links), _STEPS_AT_ONCE)
     inner = np.unique(np.searchsorted(paths.first, np.searchsorted(paths.start, steps)))
     for begin, end in pairwise([0, *inner[inner < len(model.pairs)], len(model.pairs)]):
-        pairs = np.arange(begin, end)
-        yield slice(begin, end), model.part(pairs), paths.of_pairs(pairs)[0]
+        yield slice(begin, end), model.part(np.arange(begin, end)), paths.between(begin, end)
 
 
 def path_table(model: Model, paths: PathSet, link_time: Floats) -> pd.DataFrame:

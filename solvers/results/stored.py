@@ -20,6 +20,7 @@ from pyarrow import compute, csv
 from pricetime.formulation.support.errors import InputError
 from pricetime.formulation.support.frames import TEXT
 from pricetime.formulation.support.labels import as_text, from_text
+from pricetime.formulation.support.threads import made_ahead
 from pricetime.formulation.support.writing.csv_text import write_csv
 
 _TYPES = {"integer": pa.int64(), "number": pa.float64(), "text": pa.large_string()}
@@ -75,7 +76,7 @@ def write_table(
     """
     controls = _Controls()
     write = _write_parquet if path.suffix == ".parquet" else write_csv
-    write(map(controls.add, blocks), path)
+    write(made_ahead(map(controls.add, blocks)), path)
     shape = {"rows": controls.rows, "columns": controls.columns, "totals": controls.totals}
     index.setdefault("tables", {})[name] = shape
     index.setdefault("checksums", {})[name] = controls.checksums

@@ -1,6 +1,6 @@
 """The tables of a result, made from a solver's last iterate."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from functools import cache, partial
 
 import numpy as np
@@ -114,14 +114,16 @@ def pair_means(model: Model, paths: PathSet, link_time: Floats) -> dict[str, Flo
         "tolled_distance": model.path_sums(paths, is_tolled * length),
     }
 
-    def mean(values: Floats, flow: Floats) -> Floats:
-        trips = paths.by_pair(flow)
-        return paths.by_pair(flow * values) / np.where(trips > 0, trips, np.nan)
+    pair, pays = paths.pair, np.sign(by_path["toll"])
 
-    pays = np.sign(by_path["toll"])
-    means = {name: mean(values, paths.flow) for name, values in by_path.items()}
-    paying = [mean(by_path[name], paths.flow * pays) for name in ("time", "toll", "length")]
-    return means | dict(zip(PAYING, [mean(pays, paths.flow), *paying], strict=True))
+    def means(figures: Iterable[Floats], flow: Floats) -> list[Floats]:
+        trips = np.bincount(pair, flow, len(model.pairs))
+        trips = np.where(trips > 0, trips, np.nan)
+        return [np.bincount(pair, flow * each, len(trips)) / trips for each in figures]
+
+    paying = means((by_path[name] for name in ("time", "toll", "length")), paths.flow * pays)
+    found = means([*by_path.values(), pays], paths.flow) + paying
+    return dict(zip([*by_path, *PAYING], found, strict=True))
 
 
 def limit_table(choice: Choice) -> pd.DataFrame:
