@@ -25,7 +25,7 @@ from pricetime.formulation.paths.path_set import (
 from pricetime.formulation.support.arrays import Floats, Ints, Record, Records, offsets
 from pricetime.formulation.support.compiled import kernel
 from pricetime.formulation.support.errors import InputError
-from pricetime.formulation.support.threads import run_each
+from pricetime.formulation.support.threads import outcomes, run_each
 from pricetime.formulation.vot.distributions import varies_by_pair
 from pricetime.formulation.vot.weights import split_at_weight, weight_terms
 
@@ -163,8 +163,8 @@ class PathSearch:
         """
         count = len(model.pairs)
         known = known or no_paths(count, model.link_type)
-        outputs = np.empty(count), np.empty(len(known.flow)), *np.empty((2, count), np.int64)
-        query = _Query(model.pairs, model.knots, known, threshold, *outputs)
+        filled = np.empty(count), np.empty(len(known.flow)), *np.empty((2, count), np.int64)
+        query = _Query(model.pairs, model.knots, known, threshold, *filled)
         times, classes = model.link_costs(link_time, penalised=priced), []
         for number in np.flatnonzero(np.diff(model.class_start)).tolist():
             graph = self._graphs[number].costed(model, times[number].by_link, priced=priced)
@@ -175,7 +175,9 @@ class PathSearch:
             task for group in sharing_groups(classes) for task in _tasks(model, group, is_rough)
         ]
         most_known = np.diff(known.first).max(initial=0)
-        parts = run_each(partial(self._run, query, most_known), tasks, model.threads)
+        # This thread makes the copies, so that their memory can serve its later arrays.
+        searched = outcomes(partial(self._run, query, most_known), tasks, model.threads)
+        parts = [room.first(count) for room, count in searched]
 
         first, link_start = offsets(query.path_count), offsets(query.link_count)
         found = _Found.room(first[-1], link_start[-1], model.link_type)
@@ -187,7 +189,8 @@ class PathSearch:
         paths = PathSet(first, found.start, found.links, found.price, found.share)
         return Frontier(query.least_time, paths, found.gain, query.slack)
 
-    def _run(self, query: _Query, most_known: int, task: _Task) -> _Found:
+    def _run(self, query: _Query, most_known: int, task: _Task) -> tuple[_Found, int]:
+        """The room in which a task has written its paths, and their count."""
         pair_count = max((task.origins["end"] - task.origins["begin"]).sum(), _MIN_PAIRS)
         while True:
             labels, capacity, vertices = self._labels, self._paths, len(task.graph.leaving) - 1
@@ -196,7 +199,7 @@ class PathSearch:
             tree = new_tree(task.graph, min(labels * vertices, _MAX_LABELS))
             count = _search_origins(task, tree, query, found, np.empty(most_known))
             if count >= 0:
-                return found.first(count)
+                return found, count
             if count == _LACKS_PATHS:
                 self._paths = 2 * capacity
             elif len(tree.labels) < _MAX_LABELS:

@@ -13,7 +13,7 @@ from .hashing import path_hashes
 from .path_set import PathSet, copy_links
 
 _Source = tuple[PathSet, Bools]
-_WAVES, _HEADROOM = 12, 4
+_WAVES, _HEADROOM = 24, 4
 
 
 class LinkStore:

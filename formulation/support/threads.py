@@ -19,10 +19,17 @@ def available_cores() -> int:
 
 def run_each(job: Callable[[Task], Outcome], tasks: Iterable[Task], threads: int) -> list[Outcome]:
     """The outcomes come in the order of the tasks, so they do not depend on `threads`."""
+    return list(outcomes(job, tasks, threads))
+
+
+def outcomes(
+    job: Callable[[Task], Outcome], tasks: Iterable[Task], threads: int
+) -> Iterator[Outcome]:
+    """Those of `run_each`, each as soon as it and the ones before it are there."""
     tasks = list(tasks)
     if threads == 1 or len(tasks) < 2:
-        return [job(task) for task in tasks]
-    return list(_pool(threads, os.getpid()).map(job, tasks))
+        return (job(task) for task in tasks)
+    return _pool(threads, os.getpid()).map(job, tasks)
 
 
 def made_ahead(items: Iterator[Task]) -> Iterator[Task]:

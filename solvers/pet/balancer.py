@@ -93,8 +93,8 @@ class Balancer:
             if errors.worst <= goal or self._monitor.must_stop:
                 break
             # Multipliers would overshoot if some pairs did not answer them.
-            if not (count or len(self._model.limits) or self._schedule.setbacks):
-                active = _worth_sweeping(branches, excess) if len(active) > tuning.MANY else active
+            if not (count or len(self._model.limits)) and len(active) > tuning.MANY:
+                active = _worth_sweeping(branches, excess, tuning.RESTING_SHARE * goal / errors.gap)
             self._adapt_updates(errors, last)
             is_last = errors.gap * max(errors.gap / max(last.gap, goal), tuning.ROUND_RATE) <= goal
             aim, last = self._aim(errors, is_last), errors
@@ -163,11 +163,11 @@ class Balancer:
         return float(excess.sum()) / (self._schedule.ideal or 1.0)
 
 
-def _worth_sweeping(branches: Branches, excess: Floats) -> Ints:
-    """All pairs but those too small, and too near their balance, to matter to the goal."""
+def _worth_sweeping(branches: Branches, excess: Floats, share: float) -> Ints:
+    """All pairs but the least, which hold this share of the total size."""
     trips = np.add.reduceat(branches.flow, branches.first[:-1]) * branches.pairs["pce"]
     size = excess + tuning.TRIPS_WEIGHT * trips * (excess.sum() / (trips.sum() or 1.0))
-    return largest(size, tuning.RESTING_SHARE, len(size))
+    return largest(size, min(share, tuning.MAX_RESTING), len(size))
 
 
 class _Momentum:

@@ -21,6 +21,12 @@ class Schedule:
         """The worst measure of the last iterate, taken as 1 at most."""
         self.ideal = 0.0
         """What a gap of 1 comes to, in PCE times time."""
+        self.min_gain = 0.0
+        """The next search need not even trace a path that gains less: it would be omitted."""
+
+    def expect(self, excess: float) -> None:
+        """Before the first search: about the gap that it will find, in PCE times time."""
+        self.min_gain = tuning.OMITTED_SHARE * tuning.MIN_GOAL_SHARE * excess / self._pair_count
 
     def note(self, error: float, ideal: float) -> None:
         self._errors = [*self._errors[-tuning.CREEP_ITERATIONS :], error]
@@ -31,6 +37,7 @@ class Schedule:
         change = 1 if self._rate > tuning.POOR_RATE and error < 1 else -1
         self.setbacks = min(max(self.setbacks + change, 0), tuning.MAX_SETBACKS)
         self._has_been_slow |= self._rate > tuning.SLOW_RATE
+        self.min_gain = 0.2 * self.omitted_gain / self._pair_count
 
     @property
     def is_slow(self) -> bool:
@@ -55,8 +62,3 @@ class Schedule:
         """Nothing where a small problem creeps: the gap may not show what a path is worth."""
         is_stuck = self.has_crept and self._pair_count <= tuning.MAX_NEWTON_CHOICES
         return 0.0 if is_stuck else tuning.OMITTED_SHARE * self.goal * self.ideal
-
-    @property
-    def min_gain(self) -> float:
-        """The next search need not even trace a path that gains less: it would be omitted."""
-        return 0.1 * self.omitted_gain / self._pair_count if self._errors else 0.0

@@ -47,10 +47,9 @@ class _Run:
         self.is_large = len(model.origin_start) * model.network.link_count > tuning.LARGE_NETWORK
         self.store = LinkStore() if self.is_large else None
         self.is_warm = start.paths is not None and len(model.pairs) > tuning.MANY
-        self.rough_iterations = 0
+        self.schedule, self.rough_iterations = Schedule(monitor.gap, len(model.pairs)), 0
         self.paths, trip_time = self._first_paths(start)
         self.lagrangian = AugmentedLagrangian(model, trip_time, tuning.STIFFNESS, start.multipliers)
-        self.schedule = Schedule(monitor.gap, len(model.pairs))
         self.balancer = Balancer(model, self.lagrangian, monitor, self.schedule)
 
     def _first_paths(self, start: Start) -> tuple[PathSet, float]:
@@ -64,8 +63,9 @@ class _Run:
             return first_paths(model, self.path_search, start)
         paths, trip_time = incremental_paths(model, self.path_search)
         flow = routed_flow(model, paths)
-        if flow @ model.link_time(empty + flow) > tuning.CONGESTED * flow @ model.link_time(empty):
-            self.rough_iterations = tuning.ROUGH_ITERATIONS
+        spent, free = (float(flow @ model.link_time(each)) for each in (empty + flow, empty))
+        self.rough_iterations = tuning.ROUGH_ITERATIONS if spent > tuning.CONGESTED * free else 0
+        self.schedule.expect(tuning.FIRST_EXCESS * (spent - free))
         return paths, trip_time
 
     def finish(self) -> Evaluation:

@@ -12,15 +12,17 @@ STIFFNESS = 3.0
 """The first penalty of a limit. A softer one needs more updates, and a stiffer one more sweeps."""
 LARGE_NETWORK = 2_000_000
 """Origins times links, from which a search costs enough to treat some origins apart."""
-CONGESTED, ROUGH_ITERATIONS = 1.8, 2
+CONGESTED, ROUGH_ITERATIONS = 1.8, 3
 """Where such a network's first flows take so many times their free-flow time, so many iterations
 search at one VOT and are not recorded. All VOTs would cost much more, and gain no more."""
-RECYCLING_PAIRS = 50_000
+FIRST_EXCESS = 0.2
+"""Those first flows are out of equilibrium by about this share of their delay."""
+RECYCLING_PAIRS = 1_000_000
 """From so many pairs, fresh memory for each iteration's arrays would cost a fifth of the time."""
-FOCUS_SHARE, FOCUS_SEARCHES = 0.1, 3
+FOCUS_SHARE, FOCUS_SEARCHES = 0.15, 2
 """On a congested network so few origins hold most of the gap, and get so many more searches:
 together a third of the cost of a whole one."""
-FOCUS_TOLERANCE = 0.1
+FOCUS_TOLERANCE = 0.03
 """Those searches measure nothing, so they skip the tails of the VOT."""
 SLOW_RATE, POOR_RATE = 0.1, 0.8
 """Shares of the gap that an iteration leaves. Above the first, the worst origins get their
@@ -30,14 +32,14 @@ MAX_SETBACKS = 4
 
 # The stored paths
 
-OMITTED_SHARE = 0.4
+OMITTED_SHARE = 0.2
 """New paths are left out for a total gain of this share of the goal: most gain next to nothing."""
 SPARE_PER_PAIR, MAX_SPARE = 0.5, 1_000_000
 """Idle paths that are kept. More save few searches, and slow every sweep."""
 
 # The restricted master
 
-UNDERSHOOT = 0.25
+UNDERSHOOT = 0.2
 """Balancing aims this much below the gap that the last rate of progress foretells..."""
 MIN_GOAL_SHARE, MAX_GOAL_SHARE = 0.01, 0.1
 """...but within these shares of the present gap. Lower is wasted, since new paths undo it."""
@@ -47,9 +49,11 @@ MAX_ROUNDS = 10
 """Between two searches. A round is a sweep over the pairs and many over their segments."""
 WARM_ROUNDS = 3
 """Before the first search of a warm start. If they do not reach the gap, it lacks paths."""
-RESTING_SHARE, TRIPS_WEIGHT = 0.02, 0.2
-"""After the first round the least pairs rest, up to this share of the total size: that is over half
-of them. A pair's size is its share of the excess, plus so much of its share of the trips."""
+RESTING_SHARE, MAX_RESTING = 0.5, 0.03
+"""After the first round the least pairs rest, often half of them. They hold this share of the goal,
+and at most the second share of the total size..."""
+TRIPS_WEIGHT = 0.2
+"""...where a pair's size is its share of the excess, plus so much of its share of the trips."""
 ROUND_RATE = 0.1
 """The share of the gap that a round usually leaves, assumed until one has been measured."""
 WORST_EXCESS = 2.0
