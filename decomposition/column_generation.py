@@ -22,7 +22,8 @@ from .feasibility import decide, refute
 from .gap import Evaluation, SideConstraints, evaluate
 from .monitor import Monitor, Start
 from .search.cycles import without_cycles
-from .search.path_search import GainThreshold, PathSearch
+from .search.frontiers import GainThreshold
+from .search.path_search import PathSearch
 from .start import first_paths
 
 

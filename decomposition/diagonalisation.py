@@ -142,13 +142,13 @@ class _Relaxation:
         if last.any() and (change := residual - last).any():
             if residual @ last < 0:
                 self._growth = max(self._growth / 2, _MIN_GROWTH)
-            secant = -self._step * (last @ change) / (change @ change)
+            secant = float(-self._step * (last @ change) / (change @ change))
             lengths = np.linalg.norm(residual) * np.linalg.norm(last)
             longest = min((1 + self._growth) * self._step, 1.0)
             if is_straight := longest == 1 and residual @ last > _STRAIGHT * lengths:
                 longest = (1 + _MAX_GROWTH) * self._step
             if secant <= 0:  # The residual grows: the fixed point lies beyond, if on this line.
                 secant = longest if is_straight else 0.5
-            self._step = min(float(secant), longest)
+            self._step = min(secant, longest)
         self._residual = residual
         return self._step

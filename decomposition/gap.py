@@ -14,7 +14,8 @@ from pricetime.formulation.paths.usage import Usage, measure_usage
 from pricetime.formulation.rules.facilities import TollSystem
 from pricetime.formulation.support.arrays import Floats
 
-from .search.path_search import ANY_GAIN, EXACT, Frontier, GainThreshold, PathSearch
+from .search.frontiers import GainThreshold
+from .search.path_search import ANY_GAIN, EXACT, Frontier, PathSearch
 
 
 class Measures(NamedTuple):

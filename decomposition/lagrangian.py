@@ -107,9 +107,8 @@ class AugmentedLagrangian:
         limits, error = self._limits, np.abs(self._error(flow))
         self.multipliers = self.prices(flow)
         is_slow = error > np.maximum(_EXACT_RATE * np.abs(self._error_at_update), tolerance)
-        time, least_time = self._model.link_time(flow), np.full(len(limits), np.inf)
-        np.minimum.at(least_time, limits.row, limits.weight * time[limits.link])
-        row_time, least_time = self.multipliers + limits.usage(time), self.multipliers + least_time
+        time = self._model.link_time(flow)
+        row_time, least_time = self.multipliers + limits.usage(time), self._least_time(time)
         longest = _EXACT_GROWTH * (self._trip_time + row_time) / np.maximum(error, tolerance)
         stiffer = np.minimum(_EXACT_GROWTH * self.penalty, longest / limits.bound)
         quiet = np.minimum(self.penalty, _MAX_STIFFNESS * least_time / limits.bound)
@@ -119,6 +118,12 @@ class AugmentedLagrangian:
         is_tight &= least_time > 0
         self.penalty = np.select([is_slow, is_tight], [stiffer, softer], self.penalty)
         self._error_at_update, self._waited = error, 0
+
+    def _least_time(self, time: Floats) -> Floats:
+        """By row: its multiplier, and the time on the quickest of its links that take any."""
+        limits, least = self._limits, np.full(len(self._limits), np.nan)
+        np.fmin.at(least, limits.row, limits.weight * np.where(time > 0, time, np.nan)[limits.link])
+        return np.asarray(self.multipliers + np.nan_to_num(least))
 
     @property
     def has_outgrown_search(self) -> bool:

@@ -7,6 +7,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
+from pricetime.formulation.network.dependence import held_tolls
 from pricetime.formulation.paths.path_set import PathSet
 from pricetime.formulation.support.arrays import Floats
 
@@ -27,6 +28,10 @@ class Start(NamedTuple):
     multipliers: Floats | None = None
     tolls: Floats | None = None
     """In the order of `held_tolls`."""
+
+    @classmethod
+    def at(cls, state: Evaluation) -> "Start":
+        return cls(state.paths, state.flow, state.multipliers, held_tolls(state.model.problem))
 
 
 class Iteration(NamedTuple):

@@ -147,7 +147,8 @@ class TollControl:
         now = Round(toll, wait - self._subsidy, self._is_limited & ~has_room)
         self._note_scale(solution, wait)
         retreat = self._retreat(now, has_room, np.maximum(room, np.sqrt(slack)))
-        is_lost = self._adapt_vots(now) | has_room & (toll > targets.minimum)
+        is_needless = has_room & (toll > targets.minimum)
+        is_lost = self._adapt_vots(now) | is_needless
         self._correction = np.minimum(self._correction * (1 + is_lost), _MAX_CORRECTION)
         self._rounds = [*self._rounds, now][-_ANDERSON_MEMORY:]
 
@@ -159,7 +160,7 @@ class TollControl:
         self._bracket.add(toll, now.binds & (now.residual > 0), has_room | (now.residual < 0))
         safe = np.where(is_lost, self._bracket.shortened(toll, step), step)
         self._vot *= np.divide(safe, step, out=np.ones(len(step)), where=now.binds & (step != 0))
-        chosen = self._newton.tolls_after(now, (has_room & (toll > targets.minimum)).any())
+        chosen = self._newton.tolls_after(now, bool(is_needless.any()))
         self._tolls = targets.clipped(toll + safe if chosen is None else chosen)
         is_rising = estimate - toll > _SETTLED * (toll + self._usual_toll)
         may_fall = has_room & (wait == 0) & (estimate > targets.minimum)

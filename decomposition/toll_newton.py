@@ -51,12 +51,11 @@ class TollNewton:
                 self._steps, self._best, self._idle, self._size = None, None, 0, np.inf
                 return None
         self._idle += 1
-        is_usable = now.binds.sum() > 1 and not has_needless_toll
-        if is_usable and (self._best is None or now.size < self._best.size):
+        if not has_needless_toll and (self._best is None or now.size < self._best.size):
             self._best = now
             if now.size < 0.5 * self._size:
                 self._idle, self._size = 0, now.size
-        if self._best is None or self._idle < _PATIENCE:
+        if self._best is None or self._idle < _PATIENCE or self._best.binds.sum() < 2:
             return None
         self._steps = _newton_steps(self._best, self._vot)
         return next(self._steps)

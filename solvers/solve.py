@@ -17,7 +17,6 @@ from pricetime.decomposition.gap import Evaluation
 from pricetime.decomposition.monitor import CONVERGED, INTERRUPTED, Iteration, Monitor, Start
 from pricetime.formulation.convexity import has_noise, has_potential
 from pricetime.formulation.model import Model
-from pricetime.formulation.network.dependence import held_tolls
 from pricetime.formulation.problem import Problem
 from pricetime.formulation.support.errors import ConvergenceWarning, InfeasibleError, InputError
 from pricetime.formulation.support.threads import available_cores
@@ -203,7 +202,7 @@ def _equilibrium(
         preliminaries.append(monitor.status)
         monitor.begin_phase()
         model = _model(anchored_at(problem, base), options)
-        start = _start_at(base)
+        start = Start.at(base)
 
     choice = _solve_model(model, method, options, monitor, start)
     if monitor.status == CONVERGED:
@@ -236,11 +235,7 @@ def _solve_model(
 def refined(monitor: Monitor, state: Evaluation, gap: float) -> Evaluation:
     """An equilibrium to more digits, by PET: IPOPT would leave its multipliers again."""
     inner = monitor.inner(gap, _REFINING_ITERATIONS)
-    return pet_equilibrium(state.model, inner, _start_at(state))
-
-
-def _start_at(state: Evaluation) -> Start:
-    return Start(state.paths, state.flow, state.multipliers, held_tolls(state.model.problem))
+    return pet_equilibrium(state.model, inner, Start.at(state))
 
 
 def _reference_equilibrium(

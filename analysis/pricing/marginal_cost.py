@@ -18,7 +18,8 @@ from pricetime.analysis.common.surplus import mean_vots, vot_sums
 from pricetime.decomposition.gap import Evaluation, evaluate
 from pricetime.decomposition.lagrangian import AugmentedLagrangian
 from pricetime.decomposition.monitor import Monitor
-from pricetime.decomposition.search.path_search import GainThreshold, PathSearch
+from pricetime.decomposition.search.frontiers import GainThreshold
+from pricetime.decomposition.search.path_search import PathSearch
 from pricetime.formulation.demand.elasticity import demanded
 from pricetime.formulation.model import Model
 from pricetime.formulation.network.delay import delay_terms

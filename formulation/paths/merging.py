@@ -25,7 +25,8 @@ class LinkStore:
 
     def __init__(self) -> None:
         self._room: Ints = np.zeros(0, np.uint16)
-        self._links, self._offset = self._room, 0
+        self._links: Ints = self._room
+        self._offset = 0
 
     def place(self, old: Ints, source: Ints, target: Ints) -> tuple[Ints, list[range]]:
         """The merged links, and the waves of blocks in their order, given where blocks start."""

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 _LIBRARY = ctypes.CDLL(None) if sys.platform == "linux" else None
-_TRIM_THRESHOLD, _MMAP_MAX = -1, -4
+_TRIM_THRESHOLD, _MMAP_THRESHOLD, _MMAP_MAX = -1, -3, -4
 """Parameters of `mallopt`."""
 
 
@@ -24,6 +24,8 @@ def recycling_memory() -> Iterator[None]:
     try:
         yield
     finally:
+        # The settings that the library reaches by itself once large arrays have been freed.
         _LIBRARY.mallopt(_MMAP_MAX, 65536)
+        _LIBRARY.mallopt(_MMAP_THRESHOLD, 32 << 20)
         _LIBRARY.mallopt(_TRIM_THRESHOLD, 64 << 20)
         _LIBRARY.malloc_trim(0)

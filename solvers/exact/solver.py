@@ -15,7 +15,6 @@ from pricetime.decomposition.monitor import STALLED, Monitor, Start
 from pricetime.formulation.convexity import departures_from_t4
 from pricetime.formulation.layout import require_paths
 from pricetime.formulation.model import Model
-from pricetime.formulation.network.dependence import held_tolls
 from pricetime.solvers.given.flows import read_paths
 from pricetime.solvers.pet.solver import pet_equilibrium, solve_pet
 
@@ -53,7 +52,7 @@ def solve_exact(
         rough = pet_equilibrium(model, monitor.inner(float(gap), _PET_ITERATIONS), start)
         if can_polish and rough.measures.worst <= min(monitor.gap, _POLISH_GAPS[1]):
             first_strategy = polish
-        start = Start(rough.paths, rough.flow, rough.multipliers, held_tolls(rough.model.problem))
+        start = Start.at(rough)
 
     def solve_convex(held: Model, inner: Monitor, first: Start) -> Evaluation:
         strategies = chain([first_strategy], repeat(centred))
@@ -82,9 +81,8 @@ def _crossover(state: Evaluation, monitor: Monitor) -> Evaluation:
     """
     monitor.details["crossovers"] = monitor.details.get("crossovers", 0) + 1
     monitor.begin_phase()
-    start = Start(state.paths, state.flow, state.multipliers)
-    is_near = state.measures.worst < 1
-    return solve_pet(state.model, monitor, start if is_near else Start(), newton=True)
+    start = Start.at(state) if state.measures.worst < 1 else Start()
+    return solve_pet(state.model, monitor, start, newton=True)
 
 
 def _suits_polish(model: Model) -> bool:

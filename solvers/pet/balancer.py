@@ -86,7 +86,8 @@ class Balancer:
     def _rounds(self, branches: Branches, flow: Floats) -> Floats:
         """Sweep until the predicted gap meets the goal. A round's own is known only later."""
         goal, stalls = self._schedule.goal, 0
-        last, active = _Errors(math.inf, math.inf), np.arange(len(branches.pairs))
+        last = _Errors(math.inf, math.inf)
+        active: Ints = np.arange(len(branches.pairs))
         for count in range(self._schedule.rounds):
             flow, excess = self._sweep_pairs(branches, active, flow)
             errors = _Errors(self._gap(excess), self._lagrangian.largest_error(flow))

@@ -12,7 +12,8 @@ from pricetime.decomposition.diagonalisation import diagonalise
 from pricetime.decomposition.gap import Evaluation, evaluate
 from pricetime.decomposition.lagrangian import AugmentedLagrangian
 from pricetime.decomposition.monitor import Monitor, Start
-from pricetime.decomposition.search.path_search import ROUGH, GainThreshold, PathSearch
+from pricetime.decomposition.search.frontiers import GainThreshold
+from pricetime.decomposition.search.path_search import ROUGH, PathSearch
 from pricetime.decomposition.start import first_paths, incremental_paths, scaled_to_demand
 from pricetime.formulation.model import Model
 from pricetime.formulation.paths.loading import routed_flow
@@ -44,7 +45,8 @@ def solve_pet(model: Model, monitor: Monitor, start: Start, *, newton: bool = Fa
 class _Run:
     def __init__(self, model: Model, monitor: Monitor, start: Start) -> None:
         self.model, self.monitor, self.path_search = model, monitor, PathSearch(model)
-        self.is_large = len(model.origin_start) * model.network.link_count > tuning.LARGE_NETWORK
+        origins = len(model.origin_start) - 1
+        self.is_large = origins * model.network.link_count > tuning.LARGE_NETWORK
         self.store = LinkStore() if self.is_large else None
         self.is_warm = start.paths is not None and len(model.pairs) > tuning.MANY
         self.schedule, self.rough_iterations = Schedule(monitor.gap, len(model.pairs)), 0
@@ -72,8 +74,9 @@ class _Run:
         model, monitor, schedule = self.model, self.monitor, self.schedule
         multipliers = self._rebalance() if self.is_warm else self.lagrangian.multipliers
         while True:
-            is_rough = self.rough_iterations > 0 and not monitor.must_stop
-            self.rough_iterations -= is_rough
+            is_far = tuning.SLOW_RATE * schedule.error > monitor.gap
+            is_rough = self.rough_iterations > 0 and is_far and not monitor.must_stop
+            self.rough_iterations -= 1
             wanted = GainThreshold(1e-2 * monitor.gap, schedule.min_gain)
             state = evaluate(
                 model,

@@ -19,9 +19,9 @@ FIRST_EXCESS = 0.2
 """Those first flows are out of equilibrium by about this share of their delay."""
 RECYCLING_PAIRS = 1_000_000
 """From so many pairs, fresh memory for each iteration's arrays would cost a fifth of the time."""
-FOCUS_SHARE, FOCUS_SEARCHES = 0.15, 2
+FOCUS_SHARE, FOCUS_SEARCHES = 0.15, 3
 """On a congested network so few origins hold most of the gap, and get so many more searches:
-together a third of the cost of a whole one."""
+together under half the cost of a whole one."""
 FOCUS_TOLERANCE = 0.03
 """Those searches measure nothing, so they skip the tails of the VOT."""
 SLOW_RATE, POOR_RATE = 0.1, 0.8
@@ -39,7 +39,7 @@ SPARE_PER_PAIR, MAX_SPARE = 0.5, 1_000_000
 
 # The restricted master
 
-UNDERSHOOT = 0.2
+UNDERSHOOT = 0.3
 """Balancing aims this much below the gap that the last rate of progress foretells..."""
 MIN_GOAL_SHARE, MAX_GOAL_SHARE = 0.01, 0.1
 """...but within these shares of the present gap. Lower is wasted, since new paths undo it."""
