@@ -1,5 +1,8 @@
 """Against other programs, whose objectives are checked by our solves of their models."""
 
+from itertools import product
+
+from benchmarks.harness.bench import THREADS
 from benchmarks.harness.comparison import Compare, Rows
 from benchmarks.harness.runs import Solve, Until
 from benchmarks.harness.variants import variant
@@ -13,10 +16,10 @@ _FINE = 1e-10
 
 
 def sba() -> Rows:
-    for gap in 1e-6, _FINE:
+    for threads, gap in product((THREADS, 1), (1e-6, _FINE)):
         yield Compare(
-            f"`{_SKETCH.name}` to {gap:g} against SBA",
-            Solve(_SKETCH, gap).time,
+            f"`{_SKETCH.name}` to {gap:g} with `--threads {threads}` against SBA",
+            Solve(_SKETCH, gap, threads=threads).time,
             Until(Sba(_SKETCH, _FINE), gap).time,
             optimum=Solve(_SKETCH, _FINE),
         )

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 from benchmarks.harness.comparison import Rows
 
-from . import against_peers, features, regional, speed
+from . import against_peers, classes, features, regional, speed
 
 
 def _by_name(*cases: Callable[[], Rows]) -> dict[str, Callable[[], Rows]]:
@@ -18,6 +18,9 @@ USUAL = _by_name(
     features.vot_classes,
     features.constant_vot,
     features.running_cost,
+    classes.many_classes,
+    classes.warm_start,
+    classes.diff_classes,
     features.rules,
     speed.threads,
     speed.serial_share,

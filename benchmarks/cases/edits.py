@@ -25,6 +25,27 @@ def vot_classes(draft: Draft, count: int) -> None:
     ]
 
 
+def equal_classes(draft: Draft, count: int) -> None:
+    """They share the trips, and have log-normal VOTs whose means are spread from 8 to 38."""
+    draft.keys["class"] = [
+        draft.cars | {"name": f"class-{k}", "scale": 1 / count, "vot": LOGNORMAL | {"mean": mean}}
+        for k, mean in enumerate(np.linspace(8, 38, count).tolist(), 1)
+    ]
+
+
+def own_trip_tables(draft: Draft) -> None:
+    """Each class keeps its total, but its pairs get seeded log-normal factors of σ 0.5."""
+    scenario, rng = draft.load_original(), np.random.default_rng(0)
+    for keys, each in zip(draft.keys["class"], scenario.classes, strict=True):
+        trips = each.base_trips * rng.lognormal(0.0, 0.5, len(each.origin))
+        keys["trips"] = write_table(
+            draft.bench,
+            origin=scenario.network.zone_ids[each.origin],
+            destination=scenario.network.zone_ids[each.destination],
+            trips=trips * each.base_trips.sum() / trips.sum(),
+        )
+
+
 def running_cost(draft: Draft, lengths_per_mile: int) -> None:
     draft.cars["price_per_length"] = 0.12 / lengths_per_mile
 

@@ -23,6 +23,7 @@ def reading() -> Rows:
 def regional() -> Rows:
     yield Compare("Chicago Regional", _PLAIN.time)
     yield Compare("The same, memory", _PLAIN.memory)
+    yield Compare("The same, the system's share of CPU", Figure(_PLAIN, "system_percent", "%"))
     yield Compare("The same to 1e-4", Until(_PLAIN, 1e-4).time)
 
 

@@ -45,5 +45,6 @@ class Outcome(NamedTuple):
 
 def outcome_of(process: Process) -> Outcome:
     figures = {"seconds": process.seconds, "megabytes": process.megabytes}
+    figures["system_percent"] = process.system_percent
     note = f"killed after {process.seconds:.0f} s" if process.capped else ""
     return Outcome(figures, note, finished=not process.capped)

@@ -20,6 +20,8 @@ class RunError(Exception):
 class Process(NamedTuple):
     seconds: float
     megabytes: float
+    system_percent: float
+    """The share of its processor time that the operating system took."""
     status: int
     capped: bool
     lines: list[tuple[float, str]]

@@ -42,11 +42,12 @@ def main() -> None:
     seconds = time.perf_counter() - started
     signal.setitimer(signal.ITIMER_REAL, 0)
 
-    peak = resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss
-    megabytes = peak / 1e6 * (1 if sys.platform == "darwin" else 1024)
+    usage = resource.getrusage(resource.RUSAGE_CHILDREN)
+    system = 100 * usage.ru_stime / (usage.ru_stime + usage.ru_utime or 1.0)
+    megabytes = usage.ru_maxrss / 1e6 * (1 if sys.platform == "darwin" else 1024)
     capped = signal.SIGALRM in signals
     run = {"seconds": seconds, "megabytes": megabytes, "status": status, "capped": capped}
-    json.dump({**run, "lines": lines}, sys.stdout)
+    json.dump({**run, "system_percent": system, "lines": lines}, sys.stdout)
 
 
 if __name__ == "__main__":

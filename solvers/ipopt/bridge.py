@@ -52,6 +52,9 @@ _OPTIONS: Options = {
 _INTEGER_OPTION = re.compile(
     r"(iters?|steps|level|percent|order|(mumps|permuting)_scaling|soc|history)$"
 )
+_NARROW = 1e-13
+"""A variable whose bounds are so near, for its scale, is fixed. No start could lie inside them by
+more than rounding, and on such a start IPOPT 3.14.11 crashes."""
 _SOLVED, _INFEASIBLE = (0, 1, 3), 2
 """IPOPT's return codes. Solved is optimal, acceptable, or a step too small to matter."""
 
@@ -122,9 +125,12 @@ class _Run(Nlp):
         self.iterations, self.is_accurate = 0, False
 
     def solve(self, options: Options) -> tuple[Floats, dict[str, Any]]:
+        scaling = self.scaling()
+        narrow = self.upper - self.lower < _NARROW * np.maximum(1 / scaling[1], np.abs(self.start))
+        self.lower[narrow] = self.upper[narrow] = self.start.clip(self.lower, self.upper)[narrow]
         bounds = self.lower, self.upper, self.row_lower[self.rows], self.row_upper[self.rows]
         self._solver = require_ipopt().Problem(len(self.start), len(self.rows), self, *bounds)
-        self._solver.set_problem_scaling(*self.scaling())
+        self._solver.set_problem_scaling(*scaling)
         is_linear = "yes" if self.functions.is_linear[self.rows].all() else "no"
         own: Options = {
             "tol": self.tolerance,

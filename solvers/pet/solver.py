@@ -74,8 +74,7 @@ class _Run:
         model, monitor, schedule = self.model, self.monitor, self.schedule
         multipliers = self._rebalance() if self.is_warm else self.lagrangian.multipliers
         while True:
-            is_far = tuning.SLOW_RATE * schedule.error > monitor.gap
-            is_rough = self.rough_iterations > 0 and is_far and not monitor.must_stop
+            is_rough = self.rough_iterations > 0 and not monitor.must_stop
             self.rough_iterations -= 1
             wanted = GainThreshold(1e-2 * monitor.gap, schedule.min_gain)
             state = evaluate(
@@ -86,6 +85,9 @@ class _Run:
                 tolerance=ROUGH if is_rough else monitor.tolerance,
                 wanted=wanted,
             )
+            if is_rough and state.measures.worst <= monitor.gap:
+                self.rough_iterations = 0
+                continue
             if not is_rough and (monitor.finished(state) or monitor.has_stalled(tuning.PATIENCE)):
                 return state
             self.lagrangian.check_feasible(state, self.path_search, monitor)

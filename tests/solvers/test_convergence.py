@@ -5,7 +5,7 @@ import pytest
 from scipy.optimize import brentq
 
 from pricetime.formulation.demand.functions import LinearDemand, PowerDemand
-from pricetime.formulation.problem import Interactions, ManagedToll, Problem
+from pricetime.formulation.problem import Cap, Interactions, ManagedToll, Problem
 from pricetime.formulation.vot.distributions import Constant, LogNormal
 from support.generator import small_problem
 from support.problems import network, user_class
@@ -99,3 +99,49 @@ def test_parallel_links_that_share_a_delay_and_differ_in_toll(method):
     shared = Interactions(np.array([0, 1]), np.array([1, 0]), np.ones(2), np.zeros(2))
     result = solved(links, method, user_class({(0, 1): 2700}, VOT), interactions=shared)
     assert result.links["flow"].tolist() == pytest.approx([2700, 0], abs=1e-3)
+
+
+@pytest.mark.parametrize("method", ["pet", "ipopt"])
+def test_two_caps_of_which_one_answers_more_to_the_others_price(method):
+    links = network(
+        [0, 0, 1, 1, 0],
+        [1, 1, 2, 2, 2],
+        free_time=[10.44, 6.2, 4.02, 10.21, 9.04],
+        capacity=[1048, 641, 1000, 600, 288],
+        alpha=1,
+        beta=[1, 4, 4, 4, 4],
+    )
+    vot = LogNormal(np.array([35.4, 34.8, 9.1]), np.array([0.3, 0.3, 0.9]))
+    cars = user_class({(0, 1): 228, (0, 2): 78.9, (1, 2): 118.5}, vot)
+    caps = (
+        Cap("bridge", np.array([2]), np.ones(1), 118.5),
+        Cap("centre", np.array([1, 3, 4]), np.array([1.0, 1.0, 4.0]), 434.88),
+    )
+    result = solved(links, method, cars, caps=caps)
+    assert [cap["usage"] for cap in result.summary["caps"]] == pytest.approx([118.5, 434.88])
+
+
+@pytest.mark.parametrize("method", ["pet", "ipopt"])
+def test_held_flows_that_drift_slowly_to_a_far_equilibrium(method):
+    """At their top speed the cars take 8.925 minutes on the first link, and 8.85 on the last."""
+    roads = {"free_time": [8.66, 6.38, 5.19], "capacity": [923, 577, 453], "beta": [4, 4, 1]}
+    links = network([0, 0, 0], [1, 1, 1], length=[5.95, 4.62, 5.9], alpha=1, **roads)
+    result = solved(links, method, user_class({(0, 1): 766}, VOT, max_speed=40.0))
+    second = 577 * (8.85 / 6.38 - 1) ** 0.25
+    assert result.links["flow"].tolist() == pytest.approx([0, second, 766 - second], abs=1e-2)
+
+
+@pytest.mark.parametrize(
+    ("seed", "method"),
+    [
+        (452, "ipopt"),
+        (1723, "ipopt"),
+        (3186, "pet"),
+        (11338, "pet"),
+        (12263, "ipopt"),
+        (16623, "pet"),
+    ],
+)
+def test_generated_problems_that_are_hard(seed, method):
+    """Waits of 1e19 beside small multipliers, trips that run away, caps at a kink, and held flows that drift."""
+    judge(small_problem(seed), method)

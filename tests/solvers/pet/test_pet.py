@@ -10,9 +10,12 @@ from pricetime.formulation.demand.functions import FixedDemand, PowerDemand
 from pricetime.formulation.vot.distributions import Constant, LogNormal, Uniform
 from pricetime.instances.examples.catalogue import example
 from pricetime.solvers.pet import tuning
+from pricetime.solvers.results.result import state_of
 from support.awkward import AWKWARD
 from support.checker import certify
+from support.generator import CONVEX, small_problem
 from support.problems import network, random_problem, two_links
+from support.soak import judge
 
 
 @pytest.mark.parametrize(("seed", "name"), list(enumerate(AWKWARD)))
@@ -39,20 +42,49 @@ def test_bundled_pairs_give_the_flows_of_separate_ones():
     pd.testing.assert_frame_equal(*unique, rtol=1e-4, atol=1e-4)
 
 
-@pytest.mark.parametrize("seed", [0, 1])
-def test_the_ways_of_a_large_network_give_the_same_answer_with_any_threads(monkeypatch, seed):
-    """Incremental loading, extra searches of the worst origins, lanes, and frozen segments."""
-    problem = random_problem(seed, nodes=14)
-    plain = pt.solve(problem, "pet", gap=1e-11)
-    small = {"LARGE_NETWORK": 0, "SLOW_RATE": 1e-3, "MANY": 10, "PAIRS_PER_LANE": 10}
-    for name, value in small.items():
+def treat_as_large(monkeypatch):
+    """Incremental loading, rough iterations, extra searches of the worst origins, lanes, resting
+    pairs, frozen segments, sliding merges and a warm start's first balancing."""
+    small = {"LARGE_NETWORK": 0, "SLOW_RATE": 1e-3, "MANY": 3, "PAIRS_PER_LANE": 10}
+    for name, value in (small | {"CONGESTED": 1.0, "RECYCLING_PAIRS": 0}).items():
         monkeypatch.setattr(tuning, name, value)
-    monkeypatch.setattr(model, "_MIN_BLOCK_WORK", 100)
+    monkeypatch.setattr(model, "_MIN_BLOCK_WORK", 10)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_the_ways_of_a_large_network_give_the_same_answer_with_any_threads(monkeypatch, seed):
+    problem = random_problem(seed, limits=seed < 2, elastic=seed < 3, nodes=14)
+    plain = pt.solve(problem, "pet", gap=1e-11)
+    treat_as_large(monkeypatch)
 
     one, two = (pt.solve(problem, "pet", gap=1e-11, threads=count) for count in (1, 2))
 
     assert one.objective == pytest.approx(plain.objective, rel=1e-9)
     pd.testing.assert_frame_equal(one.links, two.links, check_exact=True)
+
+
+@pytest.mark.parametrize("first", range(0, 60, 20))
+def test_generated_problems_in_the_ways_of_a_large_network(monkeypatch, first):
+    treat_as_large(monkeypatch)
+    for seed in range(first, first + 20):
+        print("seed", seed)
+        judge(small_problem(seed, CONVEX), "pet")
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_a_large_warm_start_is_certified_and_leaves_its_source_alone(monkeypatch, seed):
+    treat_as_large(monkeypatch)
+    problem = random_problem(seed, limits=seed == 0, elastic=seed < 2, nodes=12)
+    earlier = pt.solve(problem, "pet", gap=1e-9)
+    before = [each.copy() for each in state_of(earlier).paths]
+    changed = problem.replace(
+        network=problem.network.replace(toll=problem.network.toll * (1 + seed % 2)),
+        classes=tuple(each.replace(scale=1.05 * each.scale) for each in problem.classes),
+    )
+
+    certify(changed, pt.solve(changed, "pet", gap=1e-9, warm_start=earlier), 1e-9)
+
+    assert all(map(np.array_equal, state_of(earlier).paths, before))
 
 
 def test_link_numbers_beyond_two_bytes():
