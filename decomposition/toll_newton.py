@@ -12,8 +12,9 @@ import numpy as np
 
 from pricetime.formulation.support.arrays import Bools, Floats
 
-_PATIENCE = 6
-"""Rounds in which the least residual has not halved, before Newton's method takes over."""
+_PATIENCE, _NEW_HEIGHT = 6, 1.2
+"""Newton's method takes over after so many rounds in which the least residual has not halved, and
+no toll has been so many times its highest."""
 _PROBE = 0.2
 """A finite difference lowers a toll by the worth of this share of the largest residual."""
 _STEP_SHARES = 0.9, 0.45, 0.2, 0.05
@@ -37,7 +38,7 @@ class TollNewton:
     """Watches a search, and starts from its best round whenever it has ceased to gain."""
 
     def __init__(self, vot: Floats) -> None:
-        self._vot = vot.copy()
+        self._vot, self._highest = vot.copy(), np.zeros(len(vot))
         self._best: Round | None = None
         self._idle, self._size = 0, np.inf
         self._steps: Generator[Floats, Round, None] | None = None
@@ -50,7 +51,9 @@ class TollNewton:
             except StopIteration:
                 self._steps, self._best, self._idle, self._size = None, None, 0, np.inf
                 return None
-        self._idle += 1
+        # A toll that is still being raised to new heights may have captives to deter.
+        self._idle = 0 if (now.toll > _NEW_HEIGHT * self._highest).any() else self._idle + 1
+        self._highest = np.maximum(self._highest, now.toll)
         if not has_needless_toll and (self._best is None or now.size < self._best.size):
             self._best = now
             if now.size < 0.5 * self._size:

@@ -136,6 +136,7 @@ def test_held_flows_that_drift_slowly_to_a_far_equilibrium(method):
     [
         (452, "ipopt"),
         (1723, "ipopt"),
+        (2484, "ipopt"),
         (3186, "pet"),
         (11338, "pet"),
         (12263, "ipopt"),
@@ -143,5 +144,5 @@ def test_held_flows_that_drift_slowly_to_a_far_equilibrium(method):
     ],
 )
 def test_generated_problems_that_are_hard(seed, method):
-    """Waits of 1e19 beside small multipliers, trips that run away, caps at a kink, and held flows that drift."""
+    """Waits of 1e19, trips that run away, captives, caps at a kink, and held flows that drift."""
     judge(small_problem(seed), method)

@@ -143,3 +143,11 @@ def test_a_number_serves_for_an_option_whatever_its_python_type(capfd):
     for options in {"max_iter": 2.5}, {"tol": -1}, {"tol": "small"}, {"mu_strategy": 3}:
         with pytest.raises(InputError, match="does not accept"):
             solve_program(m, options=options)
+
+
+def test_bounds_within_rounding_of_each_other_fix_their_variable():
+    m = program(two_links(2.0))
+    m.speck = pyo.Var(bounds=(0, 1e-25), initialize=0)
+    m.objective.expr += m.speck
+    solve_program(m, options={"bound_mult_init_method": "mu-based"})
+    assert m.flow[2].value == pytest.approx(6.061838548)
