@@ -79,8 +79,9 @@ class Targets:
         """The error for targets that no toll can hold."""
         at = np.flatnonzero(rows)
         kind = "target, or give the managed toll" if at[0] < len(self._links) else "cap, or give it"
+        titles = " and the ".join(self.titles[row] for row in at)
         return InfeasibleError(
-            f"No toll holds the {', '.join(self.titles[row] for row in at)}: {reason}. "
+            f"No toll holds the {titles}{' together' if len(at) > 1 else ''}: {reason}. "
             f"Loosen the {kind} a maximum.",
             cut=[self.names[row] for row in at],
             shortfall=shortfall,
