@@ -28,6 +28,8 @@ Solver = Callable[[Model, Monitor, Start], Evaluation]
 
 _MAX_IDLE_ROUNDS = 25
 """Rounds without progress before the run is stalled. The relaxation needs several to adapt."""
+_MAX_SLOW_TOLLS = 3
+"""Held tolls may settle one after another, so each adds as many rounds, up to so many tolls."""
 _INNER_ITERATIONS = 50
 """Of one convex solve, which the next round continues if it is cut short."""
 _MAX_GROWTH, _MIN_GROWTH = 4.0, 0.3
@@ -58,6 +60,7 @@ def diagonalise(
         held = model.at(flow, control.tolls)
         first = evaluate(held, path_search, held.priced(start.paths), start.multipliers)
         error = min(error, with_target_errors(first).measures.worst)
+    patience = _MAX_IDLE_ROUNDS * int(np.clip(held_tolls(problem).size, 1, _MAX_SLOW_TOLLS))
     last: Evaluation | None = None
     while True:
         inner = monitor.inner(max(1e-3 * error, 0.03 * monitor.gap), _INNER_ITERATIONS)
@@ -76,7 +79,7 @@ def diagonalise(
             mixed = _mixture(model, path_search, last, state, share)
             reported = min(state, mixed, key=lambda each: each.measures.worst)
         unsettled = np.inf if control and not control.is_settled else None
-        if monitor.finished(reported, unsettled) or monitor.has_stalled(_MAX_IDLE_ROUNDS):
+        if monitor.finished(reported, unsettled) or monitor.has_stalled(patience):
             return reported
         last, start = state, Start(state.paths, multipliers=state.multipliers)
         error = min(error, reported.measures.worst)
