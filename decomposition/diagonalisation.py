@@ -66,6 +66,7 @@ def diagonalise(
         inner = monitor.inner(max(1e-3 * error, 0.03 * monitor.gap), _INNER_ITERATIONS)
         solve_held, start = partial(_solve_held, solver, inner), start._replace(flow=flow)
         if control:
+            control.is_strict |= monitor.has_stalled(_MAX_IDLE_ROUNDS // 2)
             solution, toll = control.solve_round(solve_held, convex, start, inner)
         else:
             solution, toll = solve_held(convex.at(flow), start), None

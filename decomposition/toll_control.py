@@ -69,6 +69,8 @@ class TollControl:
         self._first_ideal, self._dilution = 0.0, 1.0
         self._usual_toll: Floats = np.zeros(len(targets))
         """What a mean trip and the first round's wait are worth."""
+        self.is_strict = False
+        """Whether rounds must leave no trace of a multiplier on a limit that is only just slack."""
         self.is_settled = False
         """Whether the run may end. The measures cannot tell that a toll is the least, and what
         captives pay while one runs off can hide any error."""
@@ -105,13 +107,14 @@ class TollControl:
                 return solution, self._update(solution, slack) / self._unit
 
     def _round_error(self, state: Evaluation) -> float:
-        """The worst measure, or a tenth of the relative slack of an added limit that charges.
+        """The worst measure, or a multiple of the relative slack of an added limit that charges.
 
         On a large network `complementarity` would hardly notice such slack.
         """
         rows, limits = slice(len(self._model.limits), None), state.model.limits
         slack = (1 - limits.usage(state.flow) / limits.bound)[rows]
-        return float(np.max(0.1 * slack[state.multipliers[rows] > 0], initial=state.measures.worst))
+        slack = slack[state.multipliers[rows] > 0] * (100.0 if self.is_strict else 0.1)
+        return float(np.max(slack, initial=state.measures.worst))
 
     def _limited_model(self, convex: Model, flow: Floats, slack: float) -> Model:
         """The model with a limit and a subsidy for each target whose toll is below its maximum."""

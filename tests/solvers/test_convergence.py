@@ -141,6 +141,7 @@ def test_held_flows_that_drift_slowly_to_a_far_equilibrium(method):
         (11338, "pet"),
         (12263, "ipopt"),
         (16623, "pet"),
+        (18883, "ipopt"),
     ],
 )
 def test_generated_problems_that_are_hard(seed, method):
