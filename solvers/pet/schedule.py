@@ -51,7 +51,9 @@ class Schedule:
             return 0.3 * self._gap
         share = tuning.UNDERSHOOT * self._rate
         share = min(max(share, tuning.MIN_GOAL_SHARE), tuning.MAX_GOAL_SHARE)
-        return max(share * self.error, 0.3 * self._gap) / 4.0**self.setbacks
+        is_large = self._pair_count > tuning.MANY
+        can_end = share * self.error < (tuning.LAST_REACH if is_large else 0.3) * self._gap
+        return (0.3 * self._gap if can_end else share * self.error) / 4.0**self.setbacks
 
     @property
     def rounds(self) -> int:

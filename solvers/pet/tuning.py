@@ -43,6 +43,9 @@ UNDERSHOOT = 0.3
 """Balancing aims this much below the gap that the last rate of progress foretells..."""
 MIN_GOAL_SHARE, MAX_GOAL_SHARE = 0.01, 0.1
 """...but within these shares of the present gap. Lower is wasted, since new paths undo it."""
+LAST_REACH = 2.0
+"""With many pairs, a goal under so many times the gap is lowered to end the run: a near miss costs a
+whole iteration."""
 LIMIT_SLACK = 3.0
 """The limits' error is of first order, and may stay so many times above the goal for the gap."""
 MAX_ROUNDS = 10
