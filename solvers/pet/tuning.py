@@ -34,7 +34,7 @@ MAX_SETBACKS = 4
 
 OMITTED_SHARE = 0.2
 """New paths are left out for a total gain of this share of the goal: most gain next to nothing."""
-SPARE_PER_PAIR, MAX_SPARE = 0.5, 1_000_000
+SPARE_PER_PAIR, MAX_SPARE = 0.5, 500_000
 """Idle paths that are kept. More save few searches, and slow every sweep."""
 
 # The restricted master
@@ -44,8 +44,8 @@ UNDERSHOOT = 0.3
 MIN_GOAL_SHARE, MAX_GOAL_SHARE = 0.01, 0.1
 """...but within these shares of the present gap. Lower is wasted, since new paths undo it."""
 LAST_REACH = 2.0
-"""With many pairs, a goal under so many times the gap is lowered to end the run: a near miss costs a
-whole iteration."""
+"""With many pairs, a goal under so many times the gap is lowered to end the run: a near miss costs
+a whole iteration."""
 LIMIT_SLACK = 3.0
 """The limits' error is of first order, and may stay so many times above the goal for the gap."""
 MAX_ROUNDS = 10
