@@ -34,7 +34,7 @@ MAX_SETBACKS = 4
 
 OMITTED_SHARE = 0.2
 """New paths are left out for a total gain of this share of the goal: most gain next to nothing."""
-SPARE_PER_PAIR, MAX_SPARE = 0.5, 500_000
+SPARE_PER_PAIR, MAX_SPARE = 0.5, 1_000_000
 """Idle paths that are kept. More save few searches, and slow every sweep."""
 
 # The restricted master
