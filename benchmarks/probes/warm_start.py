@@ -15,8 +15,9 @@ _CHANGES = {"tolls": "toll_level", "trips": "*.growth"}
 
 def measure(file: Path) -> Report:
     """Of a day, the period `pm`. The first solve loads the kernels."""
-    scenario = pt.load(file)
-    scenario = scenario.period("pm") if scenario.periods else scenario
+    whole = pt.load(file)
+    scenario = whole.period("pm") if whole.periods else whole
+    assert isinstance(scenario, pt.Scenario)
     earlier, figures, counts = pt.solve(scenario, "pet", threads=THREADS), {}, []
     for change, parameter in _CHANGES.items():
         with warnings.catch_warnings(action="ignore"):
