@@ -90,7 +90,7 @@ def test_rows_say_what_is_absent_what_failed_and_how_accurate_a_peer_was(data, f
         *("--sba", wrong_at_the_end, "--tap-b", python("exit('out of memory')")),
         *("--aequilibrae", python("print('iteration 1 gap 0.25 objective 1')")),
     )
-    no_data, no_input, failed, usual, fine, short = rows
+    no_data, no_input, failed, usual, fine, one_thread, _, short = rows
 
     assert status == 1
     assert list(usual) == ["Case", "Figure", "Against", "Ratio", "Notes"]
@@ -100,6 +100,7 @@ def test_rows_say_what_is_absent_what_failed_and_how_accurate_a_peer_was(data, f
     assert failed["Notes"].endswith("gave status 1: out of memory")
     assert "; its objective is +2.0e-07 from" in usual["Notes"]
     assert "OBJECTIVES DIFFER: its objective is +1.0e-02" in fine["Notes"]
+    assert "--threads 1" in one_thread["Case"]
     assert (short["Against"].split()[0], short["Ratio"].split()[0]) == ("over", "under")
     assert "stopped at a gap of 2.5e-01" in short["Notes"]
 
