@@ -26,7 +26,7 @@ from pricetime.formulation.network.delay import delay_terms
 from pricetime.formulation.network.dependence import class_times
 from pricetime.formulation.network.network import AKCELIK
 from pricetime.formulation.pairs import FIXED, LINEAR, POWER
-from pricetime.formulation.paths.loading import load_paths
+from pricetime.formulation.paths.loading import load_paths, routed_flow
 from pricetime.formulation.paths.path_set import PathSet
 from pricetime.formulation.support.arrays import Floats, Records
 from pricetime.solvers.multipliers.accuracy import trip_time
@@ -93,7 +93,7 @@ def least_cost(model: Model, start: Evaluation, monitor: Monitor) -> Evaluation:
         schedule.ideal *= vot
         Balancer(step, lagrangian, monitor, schedule).balance(step, paths, flow)
 
-        move = load_paths(model, paths).link_flow(model) - flow
+        move = model.network.preload + routed_flow(model, paths) - flow
         swings = move * last_move < -_SWING * last_move**2
         damping = np.clip(damping * np.where(swings, _MORE_DAMPING, _LESS_DAMPING), 1, _MAX_DAMPING)
         flow, last_move = flow + move, move

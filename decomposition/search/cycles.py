@@ -9,7 +9,7 @@ import numpy as np
 
 from pricetime.decomposition.gap import SideConstraints
 from pricetime.formulation.model import Model
-from pricetime.formulation.paths.loading import load_paths
+from pricetime.formulation.paths.loading import routed_flow
 from pricetime.formulation.paths.path_set import PathSet
 from pricetime.formulation.rules.graph import NO_LINK
 from pricetime.formulation.support.arrays import Floats
@@ -29,7 +29,7 @@ def without_cycles(
     """
     if np.min(side.surcharge) >= 0:
         return side, []
-    time = model.link_time(load_paths(model, paths).link_flow(model))
+    time = model.link_time(model.network.preload + routed_flow(model, paths))
     time += model.limits.surcharge(multipliers)
     if not (cycle := negative_cycle(model, time + side.surcharge)):
         return side, []

@@ -13,7 +13,7 @@ import pandas as pd
 from pricetime.formulation.model import Model
 from pricetime.formulation.network.dependence import held_tolls
 from pricetime.formulation.paths.enumeration import simple_paths
-from pricetime.formulation.paths.loading import load_paths
+from pricetime.formulation.paths.loading import routed_flow
 from pricetime.formulation.paths.path_set import PathSet
 from pricetime.formulation.support.arrays import Floats
 from pricetime.formulation.support.errors import InputError
@@ -230,7 +230,7 @@ def _program_multipliers(model: Model, m: Program) -> Floats:
 
 
 def _from_paths(model: Model, paths: PathSet) -> GivenFlows:
-    return GivenFlows(load_paths(model, paths).link_flow(model), paths)
+    return GivenFlows(model.network.preload + routed_flow(model, paths), paths)
 
 
 def _from_links(model: Model, table: Table) -> GivenFlows:
